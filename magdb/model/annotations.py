@@ -1,0 +1,87 @@
+"""Vertex attributes, kept as tables that are keyed by some of the aspects."""
+
+from collections.abc import Collection, Iterable, Sequence
+
+import polars as pl
+
+from magdb.errors import InputError, listing
+from magdb.model.elements import as_attribute, as_elements
+
+
+def free_name(name: str, taken: Collection[str]) -> str:
+    """`name`, with trailing `_` until it clashes with nothing."""
+    while name in taken:
+        name += "_"
+    return name
+
+
+def attribute_columns(table: pl.DataFrame, names: Iterable[str], reserved: Iterable[str]) -> list[pl.Series]:
+    """Those columns in storable types, renamed away from `reserved`. Empty ones carry nothing."""
+    taken = {*reserved, ""}
+    columns = []
+    for name in names:
+        column = as_attribute(table.get_column(name))
+        if column.null_count() < len(column):
+            columns.append(column.alias(free_name(name, taken | (set(table.columns) - {name}))))
+            taken.add(columns[-1].name)
+    return columns
+
+
+def keys_of(table: pl.DataFrame, aspects: Sequence[str]) -> tuple[str, ...]:
+    return tuple(name for name in aspects if name in table.columns)
+
+
+def stack(tables: Sequence[pl.DataFrame]) -> pl.DataFrame:
+    """One table under another. A column whose types differ becomes float if all are numbers, else text."""
+    types: dict[str, pl.DataType] = {}
+    for table in tables:
+        for name, dtype in table.schema.items():
+            known = types.setdefault(name, dtype)
+            if known != dtype:
+                types[name] = pl.Float64() if known.is_numeric() and dtype.is_numeric() else pl.String()
+    alike = [pl.DataFrame([column.cast(types[column.name]) for column in table]) for table in tables]
+    return pl.concat(alike, how="diagonal")
+
+
+def merge(tables: Iterable[pl.DataFrame], aspects: Sequence[str]) -> tuple[pl.DataFrame, ...]:
+    """One table for each set of keys, fewest keys first. The last value given wins; a blank gives none."""
+    groups: dict[tuple[str, ...], list[pl.DataFrame]] = {}
+    for table in tables:
+        keys = keys_of(table, aspects)
+        if not keys:
+            raise InputError(
+                f"A table of attributes needs a column named like one of the aspects {listing(aspects)}; "
+                f"this one has {listing(table.columns)}."
+            )
+        values = attribute_columns(table, [n for n in table.columns if n not in keys], [*aspects, "d"])
+        if values:
+            clean = pl.DataFrame([*(as_elements(table[key], key) for key in keys), *values])
+            groups.setdefault(keys, []).append(clean)
+    return tuple(_latest(stack(groups[keys]), keys) for keys in sorted(groups, key=lambda k: (len(k), k)))
+
+
+def _latest(table: pl.DataFrame, keys: tuple[str, ...]) -> pl.DataFrame:
+    # By position, since polars reads names such as "*" or "^a$" as patterns.
+    values = pl.nth(range(len(keys), table.width))
+    table = table.filter(pl.any_horizontal(values.is_not_null()))
+    if table.select(keys).n_unique() < table.height:
+        table = table.group_by(keys).agg(values.drop_nulls().last())
+    return table.sort(keys)
+
+
+def attributes_of(
+    vertices: pl.DataFrame, tables: Iterable[pl.DataFrame], aspects: Sequence[str]
+) -> list[pl.Series]:
+    """The attribute columns of `vertices`. Where two tables give one, that with more keys wins."""
+    columns: dict[str, pl.Series] = {}
+    for table in tables:
+        keys = keys_of(table, aspects)
+        if not set(keys) <= set(vertices.columns):
+            continue
+        joined = vertices.select(keys).join(table, on=keys, how="left", maintain_order="left")
+        for column in joined.get_columns()[len(keys) :]:
+            if column.name in columns:
+                both = stack([column.to_frame(), columns[column.name].to_frame()]).to_series()
+                column = both[: len(column)].fill_null(both[len(column) :])
+            columns[column.name] = column
+    return list(columns.values())

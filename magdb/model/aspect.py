@@ -1,0 +1,158 @@
+"""An aspect: a named, ordered, finite set of elements."""
+
+import bisect
+import datetime as dt
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import polars as pl
+from numpy.typing import NDArray
+
+from magdb.errors import InputError, listing, shown, suggest
+from magdb.model import limits
+from magdb.model.arrays import Ids, factorize
+from magdb.model.durations import parse_duration
+from magdb.model.elements import Element, as_elements, coerce, in_order, type_name
+
+# Aspect names are the only words of a file that enter a query's text, hence an allow-list.
+NAME = re.compile(r"[^\W_](?:[\w .-]{0,62}[\w.])?")
+
+
+def check_names(names: Sequence[str]) -> None:
+    if not names:
+        raise InputError("A MAG needs at least one aspect.")
+    limits.within(len(names), limits.ASPECTS, "aspects")
+    for name in names:
+        if not isinstance(name, str) or not NAME.fullmatch(name) or name in ("d", "weight"):
+            raise InputError(
+                f"An aspect cannot be called {shown(name)}. Use up to 64 letters, digits, spaces, '_', '-' "
+                "and '.', starting with a letter or digit, and neither 'd' nor 'weight'."
+            )
+        if names.count(name) > 1:
+            raise InputError(f"Two aspects are called {shown(name)}.")
+
+
+@dataclass(frozen=True, eq=False)
+class Aspect:
+    """`elements` is in the aspect's order, which is the user's own list if `fixed`."""
+
+    name: str
+    elements: pl.Series
+    fixed: bool = False
+
+    @classmethod
+    def gather(cls, name: str, values: pl.Series) -> tuple["Aspect", Ids]:
+        """The aspect that holds just `values`, and their codes."""
+        if len(values) and values.dtype not in (pl.String, pl.Float64):
+            numbers = values.to_physical().to_numpy().astype(np.int64, copy=False)
+            low = int(numbers.min())
+            if int(numbers.max()) - low <= limits.LARGEST_D:
+                found, codes = factorize(numbers - low)
+                return cls(name, pl.Series(name, found + low).cast(values.dtype)), codes.astype(np.int64)
+        aspect = cls(name, in_order(values.unique()).alias(name))
+        return aspect, aspect.codes(values)
+
+    def __len__(self) -> int:
+        return len(self.elements)
+
+    @property
+    def type(self) -> str:
+        return type_name(self.elements.dtype)
+
+    @cached_property
+    def by_value(self) -> bool:
+        """Whether comparing values gives the order, in Python and in Cypher alike."""
+        return self.elements.dtype != pl.String and (not self.fixed or self.elements.is_sorted())
+
+    def codes(self, values: pl.Series) -> Ids:
+        """The 0-based position of each value, or -1. The values have the aspect's type."""
+        if not len(self) or not len(values):
+            return np.full(len(values), -1)
+        positions = pl.int_range(len(self), eager=True)
+        found = values.replace_strict(self.elements, positions, default=-1, return_dtype=pl.Int64)
+        return found.to_numpy()
+
+    def loose_codes(self, values: pl.Series) -> Ids:
+        """Like `codes`, for values of any type that spell the elements."""
+        values = as_elements(values, self.name)
+        if values.dtype == self.elements.dtype or not len(values):
+            return self.codes(values)
+        spellings, at = Aspect.gather(self.name, values)
+        found = [self.find(value) for value in spellings.elements]
+        return np.array([-1 if code is None else code for code in found])[at]
+
+    def known_codes(self, values: pl.Series) -> Ids:
+        """Like `loose_codes`, but an unknown element is an error."""
+        codes = self.loose_codes(values)
+        if (codes < 0).any():
+            raise self._unknown(values[int(np.argmin(codes))])
+        return codes
+
+    def describe(self) -> dict[str, str | int]:
+        return {"name": self.name, "type": self.type.removeprefix("utc-"), "size": len(self)}
+
+    def coerce(self, value: object) -> Element | None:
+        """`value` in the aspect's type. A bare `08:00` is on the first day of a one-day timetable."""
+        dtype = self.elements.dtype
+        clock = re.fullmatch(r"(\d\d?):([0-5]\d)(?::([0-5]\d))?", value) if isinstance(value, str) else None
+        if clock and isinstance(dtype, pl.Datetime) and self.by_value and len(self):
+            midnight = self.elements[0].replace(hour=0, minute=0, second=0, microsecond=0)
+            if self.elements[-1] - midnight < dt.timedelta(days=2):
+                hours, minutes, seconds = (int(part or 0) for part in clock.groups())
+                value = midnight + dt.timedelta(hours=hours, minutes=minutes, seconds=seconds)
+        return coerce(value, dtype)
+
+    def find(self, value: object) -> int | None:
+        """The position of one element, however it is spelled."""
+        element = self.coerce(value)
+        if element is None or self.elements.dtype == pl.String:
+            return None if element is None else self.elements.index_of(element)
+        if not self.by_value:
+            return self._positions.get(element)
+        at = bisect.bisect_left(self.elements, element)  # type: ignore[call-overload,unused-ignore]
+        return at if at < len(self) and self.elements[at] == element else None
+
+    @cached_property
+    def _positions(self) -> dict[Element, int]:
+        return {element: at for at, element in enumerate(self.elements)}
+
+    def code(self, value: object) -> int:
+        at = self.find(value)
+        if at is None:
+            raise self._unknown(value)
+        return at
+
+    def _unknown(self, value: object) -> InputError:
+        if self.by_value and len(self) > 8:
+            hint = f"Its {len(self):,} elements run from {self.elements[0]} to {self.elements[-1]}."
+        elif self.by_value and len(self):
+            hint = f"Choose from {listing(self.elements)}."
+        else:
+            hint = suggest(value, self.elements)
+        return InputError(f"Aspect {shown(self.name)} has no element {shown(value)}. {hint}")
+
+    @cached_property
+    def ticks(self) -> NDArray[np.int64] | NDArray[np.float64]:
+        """The elements on a rising clock: their values, or their positions where values give no order."""
+        if not self.by_value:
+            return np.arange(len(self))
+        if self.elements.dtype == pl.Float64:
+            return self.elements.to_numpy()
+        values = self.elements.to_physical().to_numpy().astype(np.int64)
+        return values * 86_400 if self.elements.dtype == pl.Date else values
+
+    @property
+    def ticks_per_unit(self) -> int:
+        """Ticks in the unit that users see, which is a second for dates and datetimes."""
+        return 1_000_000 if self.by_value and isinstance(self.elements.dtype, pl.Datetime) else 1
+
+    def ticks_in(self, length: object, option: str) -> int | float:
+        """A length of time in ticks. With a unit, numeric times count as seconds."""
+        duration = parse_duration(length, option)
+        if duration.has_unit and not self.by_value:
+            raise InputError(f"{shown(self.name)} is counted in steps, so give {option} as a plain number.")
+        ticks = duration.amount * self.ticks_per_unit
+        return int(ticks) if ticks.denominator == 1 else float(ticks)

@@ -1,0 +1,76 @@
+"""The paper's definitions as tests: isomorphisms, walks, trails and paths."""
+
+from collections.abc import Iterable, Mapping
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+
+from magdb.errors import choose
+from magdb.model.arrays import Ids, locate, pair_order
+from magdb.model.core import Core
+from magdb.model.elements import column_of
+from magdb.model.mag import MAG, core_of
+
+
+def is_isomorphism(
+    mag: MAG, other: MAG, mapping: Mapping[str, Mapping[Any, Any]], aspects: Mapping[str, str] | None = None
+) -> bool:
+    """Whether `mapping`, of elements for each aspect of `mag`, takes its edges onto those of `other`.
+
+    An aspect that `mapping` leaves out maps each element to itself. Aspects pair by position, unless
+    `aspects` pairs their names. Implied edges count; weights and isolated vertices do not.
+    """
+    ours, theirs = core_of(mag), core_of(other)
+    for name in (*mapping, *(aspects or ())):
+        choose("aspect", name, mag.aspects)
+    partner = dict(zip(mag.aspects, other.aspects, strict=False)) | dict(aspects or {})
+    if len(mag.aspects) != len(other.aspects) or set(partner.values()) != set(other.aspects):
+        return False
+    moved = np.ones(len(ours.ids), dtype=np.int64)
+    for aspect in ours.numbering.aspects:
+        image = theirs.numbering[partner[aspect.name]]
+        if aspect.name in mapping:
+            pairs = mapping[aspect.name]
+            codes = np.full(len(aspect), -1)
+            given = aspect.known_codes(column_of(pairs, aspect.name))
+            codes[given] = image.loose_codes(column_of(pairs.values(), image.name))
+        else:
+            codes = image.loose_codes(aspect.elements)
+        if not np.array_equal(np.sort(codes), np.arange(len(image))):
+            return False
+        moved += codes[ours.numbering.codes(ours.ids, aspect.name)] * theirs.numbering.stride(image.name)
+    return np.array_equal(_edges(ours, moved), _edges(theirs, theirs.ids))
+
+
+def _edges(core: Core, ids: Ids) -> Ids:
+    origin, target = np.repeat(ids, np.diff(core.csr.indptr)), ids[core.csr.indices]
+    return np.column_stack([origin, target])[pair_order(origin, target)]
+
+
+def _walk(mag: MAG, vertices: Iterable[Any]) -> list[int] | None:
+    """The matrix rows of `vertices`, if an edge joins each to the next."""
+    core = core_of(mag)
+    rows = locate(core.ids, np.array([core.numbering.d(vertex) for vertex in vertices], dtype=np.int64))
+    if not len(rows) or (rows < 0).any():
+        return None
+    indptr, indices, _ = core.csr
+    joined = all(end in indices[indptr[start] : indptr[start + 1]] for start, end in pairwise(rows))
+    return list(rows) if joined else None
+
+
+def is_walk(mag: MAG, vertices: Iterable[Any]) -> bool:
+    """Whether a given or implied edge joins each of `vertices` to the next."""
+    return _walk(mag, vertices) is not None
+
+
+def is_trail(mag: MAG, vertices: Iterable[Any]) -> bool:
+    """Whether `vertices` is a walk that repeats no edge."""
+    rows = _walk(mag, vertices)
+    return rows is not None and len(set(pairwise(rows))) == len(rows) - 1
+
+
+def is_path(mag: MAG, vertices: Iterable[Any]) -> bool:
+    """Whether `vertices` is a walk that repeats no vertex."""
+    rows = _walk(mag, vertices)
+    return rows is not None and len(set(rows)) == len(rows)

@@ -1,0 +1,174 @@
+"""The arrays behind a MAG, and the indexes that are derived from them on demand."""
+
+import threading
+from collections.abc import Callable, Hashable, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple, TypeVar, cast
+
+import numpy as np
+import polars as pl
+
+from magdb.model import limits
+from magdb.model.annotations import attributes_of, free_name
+from magdb.model.arrays import Floats, Ids, Positions, distinct, factorize, locate, offsets, pair_order
+from magdb.model.couplings import Coupling, Implied, imply
+from magdb.model.numbering import Keep, Numbering
+from magdb.model.rules import Rules
+
+T = TypeVar("T")
+
+
+class Ends(NamedTuple):
+    """The matrix rows at the two ends of each given edge."""
+
+    origin: Positions
+    target: Positions
+
+
+class Csr(NamedTuple):
+    """Given and implied edges, with successors rising. `edge` counts the given ones first."""
+
+    indptr: Positions
+    indices: Positions
+    edge: Positions
+
+
+class Classes(NamedTuple):
+    """The classes that have a vertex: their `d`, rising, and the class of each matrix row."""
+
+    numbering: Numbering
+    ids: Ids
+    of_row: Positions
+
+
+@dataclass(frozen=True, eq=False)
+class Core:
+    """Edges are distinct pairs of `d`, sorted by origin and then target. Nothing here is ever mutated.
+
+    `declared` holds the `d` of the vertices that exist without an edge too, and `listed` the elements
+    that exist without a vertex too.
+    """
+
+    numbering: Numbering
+    rules: Rules
+    origin: Ids
+    target: Ids
+    weight: Floats
+    attributes: tuple[pl.Series, ...] = ()
+    declared: Ids = field(default_factory=lambda: np.empty(0, np.int64))
+    listed: Mapping[str, pl.Series] = field(default_factory=dict)
+    annotations: tuple[pl.DataFrame, ...] = ()
+    _indexes: dict[Hashable, Any] = field(default_factory=dict, init=False, repr=False)
+    _lock: threading.RLock = field(default_factory=threading.RLock, init=False, repr=False)
+
+    def __post_init__(self) -> None:
+        limits.within(2 * len(self.origin) + len(self.declared), limits.ROWS, "edge ends in one MAG")
+
+    def __reduce__(self) -> tuple[type["Core"], tuple[Any, ...]]:
+        return Core, tuple(value for name, value in vars(self).items() if not name.startswith("_"))
+
+    def index(self, key: Hashable, build: Callable[[], T]) -> T:
+        """What `build` derives from this MAG alone, built once. Never an answer to a query."""
+        if key not in self._indexes:
+            with self._lock:
+                if key not in self._indexes:
+                    self._indexes[key] = build()
+        return cast(T, self._indexes[key])
+
+    @property
+    def ids(self) -> Ids:
+        """The `d` of every vertex, rising: the order of matrix rows."""
+        return self.index("ids", lambda: distinct(self.origin, self.target, self.declared))
+
+    @property
+    def ends(self) -> Ends:
+        def build() -> Ends:
+            _, rows = factorize(np.concatenate([self.origin, self.target, self.declared]))
+            count = len(self.origin)
+            return Ends(rows[:count], rows[count : 2 * count])
+
+        return self.index("ends", build)
+
+    @property
+    def implied(self) -> Implied:
+        """The edges that the couplings add to the given ones, sorted like them."""
+        return self.index("implied", lambda: self.implied_by(self.rules.couplings))
+
+    def implied_by(self, couplings: Sequence[Coupling]) -> Implied:
+        edges = imply(self.numbering, self.ids, couplings, self.rules.time, self.rules.waiting is not None)
+        if not len(edges.origin):
+            return edges
+        order = pair_order(edges.origin, edges.target)
+        order = order[locate(self._pair_keys(*self.ends), self._pair_keys(*edges[:2])[order]) < 0]
+        return Implied(edges.origin[order], edges.target[order], edges.weight[order])
+
+    @property
+    def csr(self) -> Csr:
+        def build() -> Csr:
+            origin = np.concatenate([self.ends.origin, self.implied.origin])
+            target = np.concatenate([self.ends.target, self.implied.target])
+            limits.within(len(origin), limits.ROWS, "edges")
+            order = np.argsort(self._pair_keys(origin, target), kind="stable")  # merges two sorted runs
+            return Csr(offsets(origin, len(self.ids)), target[order], order.astype(np.int32))
+
+        return self.index("csr", build)
+
+    def csr_weights(self, implied: float) -> Floats:
+        """The weights along `csr.indices`, with `implied` where a coupling gives none."""
+        return self.index(
+            ("weights", implied),
+            lambda: np.concatenate([self.weight, np.nan_to_num(self.implied.weight, nan=implied)])[
+                self.csr.edge
+            ],
+        )
+
+    def _pair_keys(self, origin: Positions, target: Positions) -> Ids:
+        return origin.astype(np.int64) * len(self.ids) + target
+
+    def classes(self, keep: Keep) -> Classes:
+        names = self.numbering.kept(keep)
+
+        def build() -> Classes:
+            if names == self.numbering.names:
+                return Classes(self.numbering, self.ids, np.arange(len(self.ids), dtype=np.int32))
+            return Classes(self.numbering.only(names), *factorize(self.numbering.project(self.ids, names)))
+
+        return self.index(("classes", names), build)
+
+    def labels(self, keep: Keep) -> pl.DataFrame:
+        """The kept aspects and `d`, a row per class. Needs no sorted list of all vertices."""
+        names = self.numbering.kept(keep)
+
+        def build() -> pl.DataFrame:
+            if names == self.numbering.names:
+                ids = self.ids
+            else:
+                every = (self.origin, self.target, self.declared)
+                ids = distinct(*(self.numbering.project(part, names) for part in every))
+            return self.numbering.only(names).decode(ids).with_columns(pl.Series("d", ids))
+
+        return self.index(("labels", names), build)
+
+    def result(self, keep: Keep, **columns: Any) -> pl.DataFrame:
+        """An analysis's table: the labels, then `columns`, renamed where they clash with an aspect."""
+        taken = self.numbering.names
+        named = [pl.Series(free_name(name, taken), values) for name, values in columns.items()]
+        return self.labels(keep).hstack(named)
+
+    def vertex_table(self, keep: Keep = None) -> pl.DataFrame:
+        """The labels, and the attributes that are keyed by kept aspects alone."""
+        labels = self.labels(keep)
+        return labels.hstack(attributes_of(labels, self.annotations, self.numbering.names))
+
+    def edge_table(self, with_couplings: bool = False) -> pl.DataFrame:
+        """`from_` and `to_` columns, `weight`, attributes. Implied edges come last."""
+        table = self._edge_table(self.origin, self.target, self.weight).hstack(list(self.attributes))
+        if not with_couplings:
+            return table
+        origin, target, weight = self.implied
+        implied = self._edge_table(self.ids[origin], self.ids[target], np.nan_to_num(weight, nan=1.0))
+        return pl.concat([table, implied], how="diagonal")
+
+    def _edge_table(self, origin: Ids, target: Ids, weight: Floats) -> pl.DataFrame:
+        decode = self.numbering.decode
+        return pl.DataFrame([*decode(origin, "from_"), *decode(target, "to_"), pl.Series("weight", weight)])

@@ -1,0 +1,122 @@
+"""Couplings: rules that imply edges along one aspect, and the edges they imply."""
+
+import math
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Literal, NamedTuple
+
+import numpy as np
+
+from magdb.errors import InputError, choose, shown
+from magdb.model import limits
+from magdb.model.arrays import Floats, Ids, Integers, Positions, factorize, offsets, spans, stable_order
+from magdb.model.elements import TYPES, coerce
+from magdb.model.numbering import Numbering
+
+Couple = str | Sequence[str] | Mapping[str, str] | None
+
+
+@dataclass(frozen=True)
+class Coupling:
+    aspect: str
+    kind: str  # forward, ordinal or all
+    weight: float | Literal["elapsed"] | None = None
+
+    def __str__(self) -> str:
+        return f"{self.aspect}={self.kind}" + ("" if self.weight is None else f":{self.weight}")
+
+
+class Implied(NamedTuple):
+    """Implied edges between matrix rows. The weight is NaN where the rule gives none."""
+
+    origin: Positions
+    target: Positions
+    weight: Floats
+
+
+def assignments(given: Couple, option: str) -> list[tuple[str, str]]:
+    """The pairs in `a=x`, `a=x,b=y`, a list of those, or a mapping."""
+    if isinstance(given, Mapping):
+        return [(name, str(value)) for name, value in given.items()]
+    items = [
+        item for text in ([given] if isinstance(given, str) else given or ()) for item in text.split(",")
+    ]
+    for item in items:
+        if "=" not in item:
+            raise InputError(f"{option} takes ASPECT=VALUE; got {shown(item)}.")
+    return [(name.strip(), value.strip()) for name, _, value in (item.partition("=") for item in items)]
+
+
+def recouple(current: Iterable[Coupling], couple: Couple, aspects: Sequence[str]) -> tuple[Coupling, ...]:
+    """`current`, with the rule of each aspect that `couple` names replaced."""
+    rules = {coupling.aspect: coupling for coupling in current}
+    for aspect, rule in assignments(couple, "--couple"):
+        kind, _, weight = rule.partition(":")
+        choose("aspect", aspect, aspects)
+        choose("coupling", kind, ("forward", "ordinal", "all", "none"))
+        rules[aspect] = Coupling(aspect, kind, _weight(weight))
+    return tuple(rules[name] for name in aspects if name in rules and rules[name].kind != "none")
+
+
+def _weight(text: str) -> float | Literal["elapsed"] | None:
+    if text == "elapsed":
+        return "elapsed"
+    number = coerce(text, TYPES["float"])
+    if text and not isinstance(number, int | float):
+        raise InputError(f"A coupling's weight is a number or 'elapsed'; got {shown(text)}.")
+    return float(text) if text else None
+
+
+def imply(numbering: Numbering, ids: Ids, couplings: Sequence[Coupling], time: str | None, waits: bool) -> Implied:
+    """The edges that `couplings` imply among `ids`, in no set order. `waits`: time runs forward."""
+    parts = [Implied(np.empty(0, np.int32), np.empty(0, np.int32), np.empty(0))]
+    for coupling in couplings:
+        if coupling.kind == "all":
+            origin, target = _to_all(numbering, ids, coupling.aspect, time if waits else None)
+        else:
+            origin, target = _to_next(numbering, ids, coupling.aspect)
+            if coupling.kind == "ordinal":
+                origin, target = np.concatenate([origin, target]), np.concatenate([target, origin])
+        if coupling.weight == "elapsed":
+            clock = numbering[time or coupling.aspect]
+            ticks = clock.ticks[numbering.codes(ids, clock.name)]
+            weight = np.abs(ticks[target] - ticks[origin]) / clock.ticks_per_unit
+        else:
+            weight = np.full(len(origin), math.nan if coupling.weight is None else coupling.weight)
+        parts.append(Implied(origin.astype(np.int32), target.astype(np.int32), weight))
+    return Implied(*(np.concatenate(column) for column in zip(*parts, strict=True)))
+
+
+def _without(numbering: Numbering, ids: Ids, *dropped: str | None) -> Ids:
+    return numbering.project(ids, [name for name in numbering.names if name not in dropped])
+
+
+def _to_next(numbering: Numbering, ids: Ids, aspect: str) -> tuple[Integers, Integers]:
+    line = _without(numbering, ids, aspect)
+    order = stable_order(line)  # along a line, d rises with the aspect
+    line = line[order]
+    joined = line[1:] == line[:-1]
+    return order[:-1][joined], order[1:][joined]
+
+
+def _to_all(numbering: Numbering, ids: Ids, aspect: str, time: str | None) -> tuple[Integers, Integers]:
+    """From each vertex to every sibling place, at its first vertex that is not earlier in `time`."""
+    _, group = factorize(_without(numbering, ids, aspect, time))
+    # Numbered group by group, so that the places that differ only in `aspect` are consecutive.
+    size = len(numbering[aspect]) or 1
+    keys, place = factorize(group.astype(np.int64) * size + numbering.codes(ids, aspect))
+    first = offsets(keys // size, len(keys))
+    others = np.diff(first)[group] - 1
+    hint = f"Couple {shown(aspect)} as ordinal or none, or select fewer of its elements."
+    limits.within(int(others.sum(dtype=np.int64)), limits.IMPLIED_EDGES, "implied edges", hint)
+    origin = np.repeat(np.arange(len(ids), dtype=np.int32), others)
+    sibling = spans(first[group], others)
+    sibling += sibling >= place[origin]
+    if time is None:
+        return origin, stable_order(place)[sibling]
+    instant, instants = numbering.codes(ids, time), len(numbering[time])
+    order = stable_order(place)
+    rising = np.append(place[order].astype(np.int64) * instants + instant[order], limits.LARGEST_D)
+    at = np.searchsorted(rising, sibling * instants + instant[origin])
+    lands = rising[at] < (sibling + 1) * instants
+    return origin[lands], order[at[lands]]

@@ -1,0 +1,19 @@
+"""Sizes past which work is refused before it takes the memory. docs/limits.md lists them."""
+
+from magdb.errors import LimitError
+
+ASPECTS = 32
+ELEMENT_BYTES = 1_000
+LISTED_ELEMENTS = 20_000_000
+PADDED_VERTICES = 20_000_000
+IMPLIED_EDGES = 100_000_000
+DENSE_ENTRIES = 100_000_000
+DENSE_COMPONENT = 10_000
+ROUTE_LINKS = 50_000_000
+ROWS = 2**31 - 1  # matrix rows and edge positions are 32-bit
+LARGEST_D = 2**63 - 1  # Neo4j's largest integer
+
+
+def within(size: int, limit: int, what: str, hint: str = "") -> None:
+    if size > limit:
+        raise LimitError(f"Too many {what}: {size:,}, and the limit is {limit:,}. {hint}".rstrip())

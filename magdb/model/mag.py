@@ -1,0 +1,254 @@
+"""The MAG as users hold it."""
+
+import html
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
+from typing import Any, NamedTuple, overload
+
+import numpy as np
+import polars as pl
+
+from magdb.errors import InputError, choose, listing, require, shown
+from magdb.model import interop, selection
+from magdb.model.arrays import Ids
+from magdb.model.aspect import Aspect
+from magdb.model.core import Core
+from magdb.model.couplings import Couple
+from magdb.model.elements import Element, column_of
+from magdb.model.numbering import Keep
+from magdb.model.rows import Rows, end_columns
+from magdb.model.rules import Rules
+from magdb.model.selection import Where
+from magdb.progress import counted
+
+
+class Pulled(NamedTuple):
+    """Where in a store a MAG came from. `uid` tells apart two MAGs that had one name in turn."""
+
+    name: str
+    uid: str
+    revision: int
+
+
+class MAG:
+    """An immutable MultiAspect Graph. Get one from `magdb.read`, a `from_` method, or a store's `pull`."""
+
+    __slots__ = ("_core", "_pulled")
+
+    def __init__(self, core: Core, pulled: Pulled | None = None) -> None:
+        self._core = core
+        self._pulled = pulled
+
+    @classmethod
+    def from_edges(
+        cls,
+        rows: Iterable[Sequence[Any]],
+        aspects: Sequence[str] | None = None,
+        *,
+        weights: Iterable[float] | None = None,
+        vertices: Iterable[Any] = (),
+        elements: Mapping[str, Iterable[Any]] | None = None,
+        time: str | None = None,
+        couple: Couple = None,
+        undirected: bool = False,
+        duplicates: str = "last",
+    ) -> "MAG":
+        """A MAG from rows that hold the origin's elements, the target's, and perhaps a weight.
+
+        `vertices` declares isolated vertices, and `elements` fixes an aspect's list and order.
+
+        >>> MAG.from_edges([("a", 1, "b", 2)], aspects=["node", "time"]).tau
+        (2, 2)
+        """
+        rows = list(rows)
+        width = len(rows[0]) if rows else 0
+        names = interop.numbered_names(width // 2) if aspects is None else tuple(aspects)
+        lists = {name: column_of(values, name) for name, values in (elements or {}).items()}
+        rules = Rules(names, time, (), tuple(lists), undirected, duplicates).coupled(couple)
+        weighted = width == 2 * len(names) + 1
+        edges = interop.table_of(rows, end_columns(names) + ["weight"] * weighted, "Row")
+        if weights is not None:
+            weight = column_of(weights, "weight")
+            if len(weight) != len(rows):
+                raise InputError(
+                    f"There are {counted(len(rows), 'row')} and {counted(len(weight), 'weight')}."
+                )
+            edges = edges.with_columns(weight)
+        return cls(interop.from_rows(Rows(edges, interop.table_of(vertices, names, "Vertex"), lists), rules))
+
+    @classmethod
+    def from_adjacency(cls, matrix: Any, tau: Sequence[int], aspects: Sequence[str] | None = None) -> "MAG":
+        """The padded MAG with this adjacency matrix and companion tuple. Its elements count from 1."""
+        return cls(interop.from_adjacency(matrix, tau, aspects))
+
+    @classmethod
+    def from_networkx(cls, graph: Any, aspects: Sequence[str] | None = None) -> "MAG":
+        """A MAG from a networkx graph whose nodes are tuples of elements, or bare elements."""
+        return cls(interop.from_networkx(graph, aspects))
+
+    @property
+    def aspects(self) -> tuple[str, ...]:
+        return self._core.numbering.names
+
+    @property
+    def tau(self) -> tuple[int, ...]:
+        """The companion tuple: the size of each aspect."""
+        return self._core.numbering.tau
+
+    @property
+    def time(self) -> str | None:
+        """The name of the time aspect."""
+        return self._core.rules.time
+
+    @property
+    def couplings(self) -> tuple[str, ...]:
+        """The coupling rules, spelled as `couple` takes them."""
+        return tuple(map(str, self._core.rules.couplings))
+
+    @property
+    def revision(self) -> int | None:
+        """The revision it was pulled from, if it came from a store."""
+        return self._pulled.revision if self._pulled else None
+
+    @property
+    def vertices(self) -> pl.DataFrame:
+        """The aspects, `d` and attributes of each vertex, in rising `d`: the order of matrix rows."""
+        return self._core.vertex_table()
+
+    @property
+    def edges(self) -> pl.DataFrame:
+        """The given edges: `from_` and `to_` columns, `weight` and attributes, by origin and target."""
+        return self._core.edge_table()
+
+    @property
+    def coupling_edges(self) -> pl.DataFrame:
+        """The edges that the couplings imply, with their weight in a matrix."""
+        return self._core.edge_table(with_couplings=True)[len(self._core.origin) :, : 2 * len(self.tau) + 1]
+
+    def elements(self, aspect: str) -> pl.Series:
+        """An aspect's elements, in order."""
+        return self._core.numbering[aspect].elements.clone()
+
+    @overload
+    def d(self, vertex: pl.DataFrame | np.ndarray[Any, Any], keep: Keep = None) -> Ids: ...
+    @overload
+    def d(self, vertex: object, keep: Keep = None) -> Any: ...
+    def d(self, vertex: object, keep: Keep = None) -> int | Ids:
+        """The paper's D of a vertex, or with `keep` of its class. Many vertices give an array."""
+        numbering = self._core.numbering.only(self._core.numbering.kept(keep))
+        if isinstance(vertex, np.ndarray):
+            vertex = vertex.tolist()
+        if isinstance(vertex, list) and all(isinstance(row, tuple | list) for row in vertex):
+            whole = vertex and len(vertex[0]) == len(self.aspects)
+            vertex = interop.table_of(vertex, self.aspects if whole else numbering.names, "Vertex")
+        if isinstance(vertex, pl.DataFrame):
+            columns = [vertex[choose("column", name, vertex.columns)] for name in numbering.names]
+            return numbering.combine(map(Aspect.known_codes, numbering.aspects, columns), vertex.height)
+        if isinstance(vertex, tuple | list) and len(vertex) == len(self.aspects):
+            vertex = [
+                value for name, value in zip(self.aspects, vertex, strict=True) if name in numbering.names
+            ]
+        return numbering.d(vertex)
+
+    @overload
+    def vertex(self, d: int | np.integer[Any], keep: Keep = None) -> tuple[Element, ...]: ...
+    @overload
+    def vertex(self, d: Iterable[int], keep: Keep = None) -> pl.DataFrame: ...
+    def vertex(self, d: Any, keep: Keep = None) -> tuple[Element, ...] | pl.DataFrame:
+        """The inverse of `d`. An array gives a table."""
+        numbering = self._core.numbering.only(self._core.numbering.kept(keep))
+        ids = np.asarray(d).reshape(-1)
+        wrong = ids[(ids < 1) | (ids > numbering.size)] if ids.dtype.kind in "iu" else ids
+        if len(wrong):
+            raise InputError(
+                f"A d is a whole number from 1 to {numbering.size:,} here; got {listing(wrong)}."
+            )
+        table = numbering.decode(ids.astype(np.int64))
+        return table if np.ndim(d) else table.row(0)
+
+    def select(self, where: Where = None, couple: Couple = None) -> "MAG":
+        """The vertices that pass `where` and the edges among them, under other couplings if given.
+
+        In `where`, a list is a set and `slice(a, b)` a range with both ends. Every `d` stays as it is.
+        """
+        core = self._core
+        if masks := selection.conditions(core.numbering, where):
+            core = selection.select(core, masks)
+        rules = core.rules.coupled(couple)
+        return MAG(core if rules == core.rules else replace(core, rules=rules), self._pulled)
+
+    def padded(self) -> "MAG":
+        """The MAG with every combination of elements as a vertex, as the paper's matrices have it."""
+        return MAG(selection.pad(self._core), self._pulled)
+
+    def subdetermine(self, keep: Keep) -> "MAG":
+        """The MAG of the kept aspects. Loops are left out, and merged edges add their weights."""
+        return MAG(selection.subdetermine(self._core, keep), self._pulled)
+
+    def to_networkx(self, with_couplings: bool = True) -> Any:
+        """A DiGraph whose nodes are tuples of elements, or bare elements if there is one aspect."""
+        return interop.to_networkx(self._core, with_couplings)
+
+    def to_pandas(self) -> Any:
+        """`edges` as a pandas frame."""
+        for module in ("pandas", "pyarrow"):
+            require(module, "pandas")
+        return self.edges.to_pandas()
+
+    def info(self) -> dict[str, Any]:
+        """Its aspects and sizes, as `magdb info` gives them."""
+        core = self._core
+        return {
+            "aspects": [a.describe() for a in core.numbering.aspects],
+            "tau": list(self.tau),
+            "vertices": len(core.ids),
+            "edges": len(core.origin),
+            "coupling_edges": len(core.implied.origin),
+            "revision": self.revision,
+            "time": self.time,
+            "couplings": list(self.couplings),
+        }
+
+    def __eq__(self, other: object) -> bool:
+        """Equal in elements, vertices, edges, attributes and couplings."""
+        if not isinstance(other, MAG):
+            return NotImplemented
+        return (
+            (self.aspects, self.time, self.couplings) == (other.aspects, other.time, other.couplings)
+            and all(self.elements(a).equals(other.elements(a), check_dtypes=True) for a in self.aspects)
+            and _same(self.vertices, other.vertices)
+            and _same(self.edges, other.edges)
+        )
+
+    def __hash__(self) -> int:
+        return hash((self.aspects, self.tau, len(self._core.origin)))
+
+    def __repr__(self) -> str:
+        sizes = ", ".join(f"{name}: {size:,}" for name, size in zip(self.aspects, self.tau, strict=True))
+        return f"<MAG ({sizes}), {self._summary()}>"
+
+    def _summary(self) -> str:
+        counts = [counted(len(self._core.ids), "vertex", "vertices"), counted(len(self._core.origin), "edge")]
+        return ", ".join([*counts, *self.couplings])
+
+    def _repr_html_(self) -> str:
+        rows = [("aspect", "type", "size", "elements")]
+        rows += [
+            (a.name, a.type, f"{len(a):,}", listing(a.elements, 5)) for a in self._core.numbering.aspects
+        ]
+        cells = "".join(
+            f"<tr>{''.join(f'<td>{html.escape(cell)}</td>' for cell in row)}</tr>" for row in rows
+        )
+        return f"<table><caption>MAG: {html.escape(self._summary())}</caption>{cells}</table>"
+
+
+def core_of(mag: MAG) -> Core:
+    if not isinstance(mag, MAG):
+        raise InputError(f"Expected a MAG, from magdb.read or a stored MAG's pull(); got {shown(mag)}.")
+    return mag._core
+
+
+def _same(left: pl.DataFrame, right: pl.DataFrame) -> bool:
+    """Equal, whatever the order of the columns. An attribute with no value is as good as none."""
+    ours, theirs = ({c.name: c for c in table if c.null_count() < len(c)} for table in (left, right))
+    return ours.keys() == theirs.keys() and all(ours[name].equals(theirs[name]) for name in ours)

@@ -1,0 +1,141 @@
+"""The paper's D: composite vertices numbered from 1, with the first aspect fastest."""
+
+import csv
+import math
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import polars as pl
+
+from magdb.errors import InputError, LimitError, choose, listing, shown
+from magdb.model import limits
+from magdb.model.arrays import Ids, Integers
+from magdb.model.aspect import Aspect
+
+Keep = str | Sequence[str] | None
+
+
+def split_list(text: str) -> list[str]:
+    """The values of `a,"b,c"`, quoted as in CSV."""
+    try:
+        return [value.strip() for value in next(csv.reader([text], skipinitialspace=True), [])]
+    except csv.Error as error:
+        raise InputError(f"Cannot read the list {shown(text)}: {error}") from error
+
+
+@dataclass(frozen=True, eq=False)
+class Numbering:
+    """Turns elements into `d` and back. A code is an element's 0-based position in its aspect."""
+
+    aspects: tuple[Aspect, ...]
+
+    def __post_init__(self) -> None:
+        if self.size > limits.LARGEST_D:
+            raise LimitError(
+                f"The aspect sizes {self.tau} multiply to more than the limit of a 64-bit d. "
+                "Coarsen an aspect (--bin), or make one an attribute."
+            )
+
+    @cached_property
+    def names(self) -> tuple[str, ...]:
+        return tuple(aspect.name for aspect in self.aspects)
+
+    @cached_property
+    def tau(self) -> tuple[int, ...]:
+        return tuple(len(aspect) for aspect in self.aspects)
+
+    @property
+    def size(self) -> int:
+        return math.prod(self.tau)
+
+    def __getitem__(self, name: str) -> Aspect:
+        return self.aspects[self.names.index(choose("aspect", name, self.names))]
+
+    def stride(self, name: str) -> int:
+        """What one step along an aspect adds to `d`."""
+        return math.prod(self.tau[: self.names.index(name)]) or 1
+
+    def kept(self, keep: Keep) -> tuple[str, ...]:
+        """The aspects that `keep` names, in aspect order. None keeps all."""
+        if keep is None:
+            return self.names
+        names = {self[name].name for name in (split_list(keep) if isinstance(keep, str) else keep)}
+        if not names:
+            raise InputError(f"Keep at least one aspect of {listing(self.names)}.")
+        return tuple(name for name in self.names if name in names)
+
+    def kept_by_zeta(self, zeta: str) -> tuple[str, ...]:
+        """The aspects that the paper's ζ keeps: its rightmost bit is the first aspect."""
+        if len(zeta) != len(self.names) or set(zeta) - {"0", "1"}:
+            raise InputError(
+                f"--zeta takes one 0 or 1 per aspect, {len(self.names)} here; got {shown(zeta)}."
+            )
+        return self.kept([name for name, bit in zip(self.names, reversed(zeta), strict=True) if bit == "1"])
+
+    def only(self, names: Iterable[str]) -> "Numbering":
+        wanted = set(names)
+        return Numbering(tuple(aspect for aspect in self.aspects if aspect.name in wanted))
+
+    def codes(self, d: Integers, name: str) -> Ids:
+        codes = np.subtract(d, 1, dtype=np.int64)
+        if self.stride(name) > 1:
+            codes //= self.stride(name)
+        if name != self.names[-1]:
+            size = len(self[name]) or 1
+            codes -= codes // size * size  # numpy vectorises `//` by a scalar, but not `%`
+        return codes
+
+    def combine(self, codes: Iterable[Integers], count: int) -> Ids:
+        """The `d` of `count` vertices, from their codes in each aspect."""
+        d = np.ones(count, dtype=np.int64)
+        for name, column in zip(self.names, codes, strict=True):
+            d += np.multiply(column, self.stride(name), dtype=np.int64)
+        return d
+
+    def project(self, d: Integers, names: Iterable[str]) -> Ids:
+        """The `d` of each vertex's class when only `names` are kept."""
+        classes = self.only(names)
+        return classes.combine((self.codes(d, name) for name in classes.names), len(d))
+
+    def decode(self, d: Integers, prefix: str = "") -> pl.DataFrame:
+        """A column of elements per aspect."""
+        return pl.DataFrame(
+            [a.elements.gather(self.codes(d, a.name)).alias(prefix + a.name) for a in self.aspects]
+        )
+
+    def encode(self, table: pl.DataFrame, prefix: str = "") -> Ids:
+        """The `d` of each row of elements, or 0 where one of them is unknown."""
+        codes = [aspect.codes(table[prefix + aspect.name]) for aspect in self.aspects]
+        d = self.combine(codes, table.height)
+        for column in codes:
+            d[column < 0] = 0
+        return d
+
+    def d(self, vertex: object) -> int:
+        """The `d` of one vertex: a tuple, a bare element, a mapping, `2,Bus` or `mode=Bus,stop=2`."""
+        pairs = zip(self.aspects, self._elements(vertex), strict=True)
+        return 1 + sum(aspect.code(value) * self.stride(aspect.name) for aspect, value in pairs)
+
+    def _elements(self, vertex: object) -> Sequence[object]:
+        if isinstance(vertex, str) and not (
+            len(self.names) == 1 and self.aspects[0].find(vertex) is not None
+        ):
+            parts = split_list(vertex)
+            pairs = {name.strip(): value.strip() for name, _, value in (p.partition("=") for p in parts)}
+            named = all("=" in part for part in parts) and not pairs.keys().isdisjoint(self.names)
+            vertex = pairs if named else parts
+        values: Sequence[object]
+        if isinstance(vertex, Mapping):
+            for name in vertex:
+                choose("kept aspect", name, self.names)
+            values = [vertex[name] for name in self.names if name in vertex]
+        else:
+            values = list(vertex) if isinstance(vertex, tuple | list | np.ndarray) else [vertex]
+        if len(values) != len(self.names):
+            raise InputError(
+                f"A vertex here has one element for each of {listing(self.names)}; "
+                f"got {listing(values) or 'none'}."
+            )
+        return values

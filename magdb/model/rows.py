@@ -1,0 +1,205 @@
+"""Typed rows, and the one way from them to a numbered MAG and back."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import numpy as np
+import polars as pl
+
+from magdb.errors import InputError, shown, suggest
+from magdb.model import annotations, limits
+from magdb.model.arrays import Floats, Ids, Mask, distinct, pair_order, run_starts
+from magdb.model.aspect import Aspect
+from magdb.model.core import Core
+from magdb.model.elements import as_elements, type_name
+from magdb.model.numbering import Numbering
+from magdb.model.rules import Rules
+from magdb.progress import counted, log
+
+
+def end_columns(aspects: Sequence[str]) -> list[str]:
+    return [f"{side}_{name}" for side in ("from", "to") for name in aspects]
+
+
+@dataclass(frozen=True)
+class Rows:
+    """A network as it was given, in typed columns.
+
+    `edges` has `from_X` and `to_X` for each aspect X, perhaps `weight`, and attributes. `vertices`
+    declares vertices and `elements` lists elements. Each of `annotations` has some aspects' columns
+    and vertex attributes. `undirected` marks single rows of `edges`, in place of the rule for all.
+    In `contacts` an edge is a self-loop if its ends differ in time alone.
+    """
+
+    edges: pl.DataFrame
+    vertices: pl.DataFrame | None = None
+    elements: Mapping[str, pl.Series] = field(default_factory=dict)
+    annotations: Sequence[pl.DataFrame] = ()
+    undirected: Mask | None = None
+    contacts: bool = False
+
+
+class Tally(NamedTuple):
+    rows: int
+    loops: int
+    repeats: int
+
+    def report(self, rules: Rules) -> None:
+        if self.loops:
+            log.warning(f"Left out {counted(self.loops, 'self-loop')}.")
+        if self.repeats:
+            log.warning(f"Merged {counted(self.repeats, 'repeated edge')} (--duplicates {rules.duplicates}).")
+
+
+def build(rows: Rows, rules: Rules) -> tuple[Core, Tally]:
+    """Number the rows: drop self-loops, gather the elements, add reverse edges, merge repeats."""
+    names, given = rules.aspects, rows.edges.height
+    columns = {name: _columns(rows, name) for name in names}
+    moves = np.zeros(given, dtype=bool)
+    for name, (origins, targets, _, _) in columns.items():
+        if not (rows.contacts and name == rules.time):
+            moves |= (origins != targets).to_numpy()
+    source = np.flatnonzero(moves)  # the row of `rows.edges` behind each edge
+    count = len(source)
+
+    numbering, d = _number(columns, None if count == given else source, rules)
+    origin, target = d[:count], d[count : 2 * count]
+    declared = distinct(d[2 * count : 2 * count + len(columns[names[0]][2])])
+    counts_once = None
+    if rules.undirected if rows.undirected is None else rows.undirected.any():
+        both = np.ones(count, dtype=bool) if rows.undirected is None else rows.undirected[source]
+        origin, target, source, counts_once = _with_reverse(
+            numbering, rules.time, origin, target, source, both
+        )
+
+    order = pair_order(origin, target)
+    origin, target, source = origin[order], target[order], source[order]
+    first = run_starts(origin, target)
+    weight = _weights(rows.edges)[source]
+    repeats = ~first if counts_once is None else ~first & counts_once[order]
+    if not first.all():
+        if rules.duplicates == "error":
+            at = int(np.argmin(first))
+            raise repeated_edge(numbering, int(origin[at]), int(target[at]))
+        last = np.roll(first, -1)
+        weight = merge_weights(weight, first, rules.duplicates)
+        origin, target, source = origin[last], target[last], source[last]
+
+    reserved = [*end_columns(names), "weight"]
+    others = [name for name in rows.edges.columns if name not in reserved]
+    kept = pl.DataFrame([rows.edges.get_column(name).gather(source) for name in others])
+    attributes = tuple(annotations.attribute_columns(kept, others, reserved))
+    listed = {name: parts[3].unique(maintain_order=True) for name, parts in columns.items() if len(parts[3])}
+    tables = annotations.merge(rows.annotations, names)
+    core = Core(numbering, rules, origin, target, weight, attributes, declared, listed, tables)
+    return core, Tally(given, given - count, int(repeats.sum()))
+
+
+def _columns(rows: Rows, name: str) -> list[pl.Series]:
+    """An aspect's origins, targets, declared vertices and listed elements, in one type."""
+    origins = rows.edges[f"from_{name}"]
+    declared = origins.clear() if rows.vertices is None else rows.vertices[name]
+    given = (origins, rows.edges[f"to_{name}"], declared, rows.elements.get(name, origins.clear()))
+    parts = [as_elements(part, name).alias(name) for part in given]
+    types = {part.dtype for part in parts if len(part)} or {parts[0].dtype}
+    if len(types) > 1 and types != {pl.Int64(), pl.Float64()}:
+        raise InputError(
+            f"Aspect {shown(name)} mixes {' and '.join(sorted(map(type_name, types)))} elements."
+        )
+    dtype = pl.Float64() if len(types) > 1 else types.pop()
+    return [part.cast(dtype) if len(part) else pl.Series(name, dtype=dtype) for part in parts]
+
+
+def _number(columns: Mapping[str, list[pl.Series]], kept: Ids | None, rules: Rules) -> tuple[Numbering, Ids]:
+    """The numbering, and the `d` of the kept origins, the kept targets and the declared vertices."""
+    aspects, codes = [], []
+    for name, (origins, targets, declared, listed) in columns.items():
+        if kept is not None:
+            origins, targets = origins.gather(kept), targets.gather(kept)
+        limits.within(len(listed), limits.LISTED_ELEMENTS, f"listed elements of {shown(name)}")
+        used = pl.concat([origins, targets, declared])
+        if name in rules.fixed:
+            aspect = fixed_aspect(name, listed, used)
+            found = aspect.codes(used)
+        else:
+            aspect, found = Aspect.gather(name, pl.concat([used, listed]))
+        aspects.append(aspect)
+        codes.append(found[: len(used)])
+    numbering = Numbering(tuple(aspects))
+    return numbering, numbering.combine(codes, len(codes[0]))
+
+
+def fixed_aspect(name: str, listed: pl.Series, used: pl.Series) -> Aspect:
+    """The aspect with the user's own list, which must hold every one of `used`."""
+    if listed.n_unique() < len(listed):
+        twice = listed.filter(listed.is_duplicated())[0]
+        raise InputError(f"The elements listed for {shown(name)} have {shown(twice)} twice.")
+    outside = used.filter(~used.is_in(listed.implode()))
+    if len(outside):
+        raise InputError(
+            f"{shown(outside[0])} is not among the elements listed for {shown(name)}. "
+            f"{suggest(outside[0], listed)} To admit it, give a longer list with --elements."
+        )
+    return Aspect(name, listed.alias(name), fixed=True)
+
+
+def _with_reverse(
+    numbering: Numbering, time: str | None, origin: Ids, target: Ids, source: Ids, both: Mask
+) -> tuple[Ids, Ids, Ids, Mask]:
+    """Each edge followed by its reverse, and a mask that holds one edge of each pair."""
+    shift = np.zeros(len(origin), dtype=np.int64)
+    if time is not None:
+        shift = (numbering.codes(target, time) - numbering.codes(origin, time)) * numbering.stride(time)
+    back_origin, back_target = target - shift, origin + shift
+    both = both & (back_origin != origin)  # waiting in place is its own reverse
+    wanted = np.column_stack([np.ones(len(origin), dtype=bool), both])
+    return (
+        np.column_stack([origin, back_origin])[wanted],
+        np.column_stack([target, back_target])[wanted],
+        np.column_stack([source, source])[wanted],
+        np.column_stack([~both | (origin < back_origin), back_origin < origin])[wanted],
+    )
+
+
+def _weights(edges: pl.DataFrame) -> Floats:
+    if "weight" not in edges.columns:
+        return np.ones(edges.height)
+    weight = edges["weight"].fill_null(1).cast(pl.Float64, strict=False).to_numpy()
+    if not np.isfinite(weight).all():
+        row = int(np.argmin(np.isfinite(weight)))
+        raise InputError(f"The weight {shown(edges['weight'][row])} in row {row + 1} is not a finite number.")
+    return weight
+
+
+def merge_weights(weight: Floats, first: Mask, rule: str) -> Floats:
+    """One weight for each run of repeats; `first` marks where the runs begin."""
+    if rule in ("min", "max"):
+        return (np.minimum if rule == "min" else np.maximum).reduceat(weight, np.flatnonzero(first))
+    if rule == "sum":
+        total = np.bincount(np.cumsum(first) - 1, weight).astype(np.float64, copy=False)
+        if not np.isfinite(total).all():
+            raise InputError("The weights of a repeated edge add up to more than a float can hold.")
+        return total
+    return weight[np.roll(first, -1)]
+
+
+def repeated_edge(numbering: Numbering, origin: int, target: int) -> InputError:
+    start, end = (", ".join(map(shown, row)) for row in numbering.decode(np.array([origin, target])).rows())
+    return InputError(
+        f"The edge from ({start}) to ({end}) is repeated, which --duplicates error forbids. "
+        "The other rules are last, sum, min and max."
+    )
+
+
+def rows_of(core: Core) -> Rows:
+    """Rows that `build` turns into `core` again, with the same `d`, also when it is a selection."""
+    numbering, elements = core.numbering, {}
+    for aspect in numbering.aspects:
+        listed = np.ones(len(aspect), dtype=bool)
+        if not aspect.fixed:
+            listed[numbering.codes(core.ids, aspect.name)] = False
+            listed[aspect.codes(core.listed.get(aspect.name, aspect.elements.clear()))] = True
+        elements[aspect.name] = aspect.elements.filter(listed)
+    directed = np.zeros(len(core.origin), dtype=bool)  # reverse edges are among the rows already
+    return Rows(core.edge_table(), numbering.decode(core.declared), elements, core.annotations, directed)

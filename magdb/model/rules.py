@@ -1,0 +1,73 @@
+"""What a MAG is read and built by, apart from its rows."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+from magdb.errors import choose
+from magdb.model.aspect import check_names
+from magdb.model.couplings import Couple, Coupling, recouple
+
+DUPLICATES = ("last", "sum", "min", "max", "error")
+
+
+@dataclass(frozen=True)
+class Rules:
+    """`fixed` names the aspects whose listed elements are all there may be, in the user's order.
+
+    `reading` holds the options of the file reader that an append inherits, as JSON values.
+    """
+
+    aspects: tuple[str, ...]
+    time: str | None = None
+    couplings: tuple[Coupling, ...] = ()
+    fixed: tuple[str, ...] = ()
+    undirected: bool = False
+    duplicates: str = "last"
+    reading: Mapping[str, Any] = field(default_factory=dict)
+
+    def __post_init__(self) -> None:
+        check_names(self.aspects)
+        choose("duplicate rule", self.duplicates, DUPLICATES)
+        if self.time is None and "time" in self.aspects:
+            object.__setattr__(self, "time", "time")
+        for name in (*self.fixed, *([] if self.time is None else [self.time])):
+            choose("aspect", name, self.aspects)
+        object.__setattr__(self, "fixed", tuple(name for name in self.aspects if name in self.fixed))
+
+    @property
+    def waiting(self) -> Coupling | None:
+        """The rule that couples time forward, if there is one."""
+        return next((c for c in self.couplings if c.aspect == self.time and c.kind == "forward"), None)
+
+    def coupled(self, couple: Couple) -> "Rules":
+        return replace(self, couplings=recouple(self.couplings, couple, self.aspects))
+
+    def only(self, aspects: Sequence[str]) -> "Rules":
+        """The rules of the sub-determined MAG."""
+        return Rules(
+            tuple(aspects),
+            self.time if self.time in aspects else None,
+            tuple(coupling for coupling in self.couplings if coupling.aspect in aspects),
+            tuple(name for name in self.fixed if name in aspects),
+            self.undirected,
+            self.duplicates,
+        )
+
+    def to_json(self) -> dict[str, Any]:
+        """As stores and Parquet files keep them: later versions must go on reading this."""
+        return {
+            "aspects": list(self.aspects),
+            "time": self.time,
+            "couplings": [str(coupling) for coupling in self.couplings],
+            "fixed": list(self.fixed),
+            "undirected": self.undirected,
+            "duplicates": self.duplicates,
+            "reading": dict(self.reading),
+        }
+
+    @classmethod
+    def from_json(cls, data: Mapping[str, Any]) -> "Rules":
+        aspects, fixed = tuple(data["aspects"]), tuple(data["fixed"])
+        rules = cls(aspects, data["time"], (), fixed, data["undirected"], data["duplicates"], data["reading"])
+        return rules.coupled(data["couplings"])

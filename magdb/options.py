@@ -1,0 +1,42 @@
+"""How an option is declared, once, for Python, the command line and HTTP.
+
+A parameter annotated with `Option` is offered by every front end. Nothing heavy may be imported here
+or by the modules that declare options: `magdb --help` imports them all.
+"""
+
+import inspect
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Annotated, Any, NamedTuple, get_args, get_origin
+
+
+@dataclass(frozen=True)
+class Option:
+    """`kind` is the type that a front end parses, where Python takes more; `flag` is for other spellings.
+
+    A `local` option names a file or an address, so the HTTP service never takes it from a request.
+    """
+
+    help: str
+    kind: Any = None
+    flag: str = ""
+    metavar: str | None = None
+    positional: bool = False
+    local: bool = False
+
+
+class Declared(NamedTuple):
+    name: str
+    kind: Any
+    default: Any  # inspect.Parameter.empty when required
+    option: Option
+
+
+def declared(function: Callable[..., Any]) -> list[Declared]:
+    """The options of `function`, in order."""
+    found = []
+    for parameter in inspect.signature(function).parameters.values():
+        if get_origin(parameter.annotation) is Annotated:
+            kind, option = get_args(parameter.annotation)
+            found.append(Declared(parameter.name, option.kind or kind, parameter.default, option))
+    return found

@@ -21,6 +21,7 @@ class Option:
     kind: Any = None
     flag: str = ""
     metavar: str | None = None
+    choices: tuple[str, ...] = ()
     positional: bool = False
     local: bool = False
 

@@ -67,7 +67,9 @@ def _weight(text: str) -> float | Literal["elapsed"] | None:
     return float(text) if text else None
 
 
-def imply(numbering: Numbering, ids: Ids, couplings: Sequence[Coupling], time: str | None, waits: bool) -> Implied:
+def imply(
+    numbering: Numbering, ids: Ids, couplings: Sequence[Coupling], time: str | None, waits: bool
+) -> Implied:
     """The edges that `couplings` imply among `ids`, in no set order. `waits`: time runs forward."""
     parts = [Implied(np.empty(0, np.int32), np.empty(0, np.int32), np.empty(0))]
     for coupling in couplings:

@@ -1,0 +1,95 @@
+"""All-source work in blocks of sources: on this machine's cores, or on a Dask cluster."""
+
+import os
+from collections import deque
+from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import ExitStack, contextmanager
+from typing import Any, NamedTuple, TypeVar
+
+from magdb import progress
+from magdb.errors import MagError, require, shown
+from magdb.model.arrays import Ids
+
+D = TypeVar("D")
+R = TypeVar("R")
+
+_CONNECT_SECONDS = 10
+_VISITS = 20_000_000  # per block: a fraction of a second, so that Ctrl-C and progress are prompt
+
+
+class _Pool(NamedTuple):
+    workers: int
+    submit: Callable[[Ids], Any]
+
+
+def summing_size(sources: int, visits_each: int) -> int:
+    """A block size that ignores the number of workers, so that sums round alike wherever they run."""
+    return max(1, min(sources // 256, _VISITS // max(visits_each, 1)))
+
+
+def run(
+    title: str, work: Callable[[D, Ids], R], data: D, sources: Ids, size: int, client: Any
+) -> Iterator[tuple[Ids, R]]:
+    """Each block of at most `size` sources with `work(data, block)`, in order."""
+    with (
+        _threads(work, data) if client is None else _cluster(work, data, client) as pool,
+        progress.task(title, len(sources)) as advance,
+    ):
+        size = max(1, min(size, len(sources) // pool.workers))
+        blocks = deque(sources[start : start + size] for start in range(0, len(sources), size))
+        running: deque[tuple[Ids, Any]] = deque()
+        while blocks or running:
+            while blocks and len(running) < 4 * pool.workers:  # bounds the results held at once
+                running.append((blocks[0], pool.submit(blocks.popleft())))
+            block, future = running.popleft()
+            yield block, future.result()
+            advance(len(block))
+
+
+@contextmanager
+def _threads(work: Callable[[D, Ids], R], data: D) -> Iterator[_Pool]:
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    executor = ThreadPoolExecutor(cores)
+    try:
+        yield _Pool(cores, lambda block: executor.submit(work, data, block))
+    finally:
+        executor.shutdown(wait=False, cancel_futures=True)
+
+
+class _Parcel:
+    """Keeps Dask from taking a tuple of arrays apart."""
+
+    def __init__(self, data: Any) -> None:
+        self.data = data
+
+
+def _unpack(work: Callable[[Any, Ids], R], parcel: _Parcel, block: Ids) -> R:
+    return work(parcel.data, block)
+
+
+@contextmanager
+def _cluster(work: Callable[[D, Ids], R], data: D, client: Any) -> Iterator[_Pool]:
+    distributed = require("distributed", "dask")
+    with ExitStack() as stack:
+        if isinstance(client, str):
+            try:
+                opened = distributed.Client(client, timeout=_CONNECT_SECONDS, set_as_default=False)
+            except (OSError, ValueError) as error:
+                raise MagError(
+                    f"No Dask scheduler answers at {shown(client)}. Start one with `dask scheduler`, "
+                    "or leave out --scheduler to work on this machine."
+                ) from error
+            client = stack.enter_context(opened)
+        try:
+            client.wait_for_workers(1, timeout=_CONNECT_SECONDS)
+        except TimeoutError as error:
+            raise MagError("The Dask scheduler has no workers. Start some with `dask worker`.") from error
+        try:
+            parcel = client.scatter(_Parcel(data), broadcast=True, hash=False)
+            yield _Pool(
+                sum(client.nthreads().values()) or 1,
+                lambda block: client.submit(_unpack, work, parcel, block, pure=False),
+            )
+        except (OSError, distributed.KilledWorker, distributed.CancelledError) as error:
+            raise MagError(f"The Dask cluster lost the work: {error}") from error

@@ -1,0 +1,40 @@
+"""One entrance to the centrality measures, which checks that each gets only options it can use."""
+
+from typing import Any
+
+import polars as pl
+
+from magdb.algorithms import betweenness, degree, paths, reach
+from magdb.errors import InputError, choose
+from magdb.model.core import Core
+from magdb.model.numbering import Keep
+
+_OPTIONS = {
+    "closeness": ["client"],
+    "betweenness": ["samples", "seed", "client"],
+    "pagerank": ["weighted", "alpha"],
+    "katz": ["weighted", "alpha"],
+    "eigenvector": ["weighted"],
+    "hub": ["weighted"],
+    "authority": ["weighted"],
+    "participation": ["weighted", "over"],
+}
+
+
+def centrality(core: Core, measure: str, keep: Keep, **options: Any) -> pl.DataFrame:
+    choose("measure", measure, _OPTIONS)
+    for name, value in options.items():
+        if value is not None and value is not False and name not in _OPTIONS[measure]:
+            users = " and ".join(other for other, names in _OPTIONS.items() if name in names)
+            raise InputError(f"--{'scheduler' if name == 'client' else name} is for {users}, not {measure}.")
+    if options["weighted"]:
+        paths.refuse_negative(core, measure)
+    if measure == "closeness":
+        return reach.closeness(core, keep, options["client"])
+    if measure == "betweenness":
+        return betweenness.betweenness(core, keep, options["samples"], options["seed"], options["client"])
+    if measure == "participation":
+        return degree.participation(core, keep, options["over"], options["weighted"])
+    from magdb.algorithms.spectral import spectral  # scipy's solvers are slow to import
+
+    return spectral(core, measure, keep, options["weighted"], options["alpha"])

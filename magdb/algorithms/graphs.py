@@ -1,0 +1,131 @@
+"""Views of a MAG that several families of algorithms share. They are built once and kept with it."""
+
+from typing import Any
+
+import numpy as np
+import polars as pl
+from numpy.typing import NDArray
+
+from magdb.errors import InputError, shown
+from magdb.model.arrays import Ids, Integers, Mask, Positions, offsets, pair_order, run_starts, stable_order
+from magdb.model.aspect import Aspect
+from magdb.model.core import Core
+from magdb.model.numbering import Keep
+from magdb.progress import log
+
+Graph = tuple[Positions, Positions]  # a CSR's index pointer and indices
+
+
+def graph_of(tails: Integers, heads: Integers, count: int) -> Graph:
+    return offsets(tails, count), heads[stable_order(tails)].astype(np.int32, copy=False)
+
+
+def simple_graph(tails: Integers, heads: Integers, count: int) -> Graph:
+    """Without loops or repeats, and with successors rising."""
+    moves = tails != heads
+    tails, heads = tails[moves], heads[moves]
+    order = pair_order(tails, heads)
+    order = order[run_starts(tails[order], heads[order])]
+    return offsets(tails[order], count), heads[order].astype(np.int32, copy=False)
+
+
+def tails_of(indptr: Positions) -> Positions:
+    return np.repeat(np.arange(len(indptr) - 1, dtype=np.int32), np.diff(indptr))
+
+
+def forward(core: Core) -> Graph:
+    return core.csr.indptr, core.csr.indices
+
+
+def aggregate(core: Core, keep: Keep) -> Graph:
+    """The graph of the classes, implied edges included. Its paths need not exist in the MAG."""
+    classes = core.classes(keep)
+    if classes.numbering is core.numbering:
+        return forward(core)
+    tails, heads, of_row = core.csr.indptr, core.csr.indices, classes.of_row
+    return core.index(
+        ("aggregate", classes.numbering.names),
+        lambda: simple_graph(of_row[tails_of(tails)], of_row[heads], len(classes.ids)),
+    )
+
+
+def members(core: Core, keep: Keep) -> Graph:
+    """From each class to its matrix rows."""
+    classes = core.classes(keep)
+    return core.index(
+        ("members", classes.numbering.names),
+        lambda: graph_of(classes.of_row, np.arange(len(classes.of_row)), len(classes.ids)),
+    )
+
+
+def successors(graph: Graph, node: int) -> Positions:
+    return graph[1][graph[0][node] : graph[0][node + 1]]
+
+
+def class_ids(core: Core, keep: Keep) -> Ids:
+    return core.labels(keep).get_column("d").to_numpy()
+
+
+def find_class(core: Core, keep: Keep, vertex: object) -> int | None:
+    """The position of the class that a user named. None if its elements exist but no such vertex does."""
+    d = core.numbering.only(core.numbering.kept(keep)).d(vertex)
+    ids = class_ids(core, keep)
+    at = int(np.searchsorted(ids, d))
+    if at < len(ids) and ids[at] == d:
+        return at
+    log.warning(f"No selected vertex is {shown(vertex)}, so no path starts or ends there.")
+    return None
+
+
+def nullable(values: NDArray[np.number], known: Mask) -> pl.Series:
+    column = pl.Series(values)
+    return column if known.all() else column.zip_with(pl.Series(known), column.clear(1))
+
+
+def instants(core: Core, d: Ids) -> Positions:
+    """The position of each vertex in the time aspect, or 0 if there is none."""
+    if core.rules.time is None:
+        return np.zeros(len(d), dtype=np.int32)
+    return core.numbering.codes(d, core.rules.time).astype(np.int32)
+
+
+def goes_back(core: Core) -> bool:
+    """Whether any given or implied edge goes back in time."""
+
+    def check() -> bool:
+        if (instants(core, core.target) < instants(core, core.origin)).any():
+            return True
+        both_ways = [c for c in core.rules.couplings if c.aspect == core.rules.time and c.kind != "forward"]
+        return bool(both_ways) and len(core.implied_by(both_ways).origin) > 0
+
+    return core.index("goes back", check)
+
+
+def forward_time(core: Core, what: str) -> Aspect:
+    """The time aspect, for a measure that needs time never to run backwards."""
+    if core.rules.time is None:
+        raise InputError(
+            f"{what} needs a time aspect, and this MAG has none. "
+            "Name one with --time when you read it, or measure --by hops or --by weight."
+        )
+    if goes_back(core):
+        raise InputError(
+            f"{what} needs edges that never go back in time, and some selected edge does. "
+            "Use paths --by weight, or select a part without such edges."
+        )
+    return core.numbering[core.rules.time]
+
+
+def oldest_within(time: Aspect, length: object, option: str) -> Positions:
+    """For each instant, the first instant that lies at most `length` before it."""
+    since_first = time.ticks - time.ticks[:1]
+    span = min(time.ticks_in(length, option), since_first.max(initial=0).item())
+    if time.ticks.dtype.kind == "f":  # 0.4 - 0.1 is not quite 0.3
+        span += 4 * np.spacing(np.abs(time.ticks).max(initial=0))
+    else:
+        span = int(span)
+    return np.searchsorted(since_first, since_first - span).astype(np.int32)
+
+
+def as_graph(matrix: Any) -> Graph:
+    return matrix.indptr.astype(np.int32, copy=False), matrix.indices.astype(np.int32, copy=False)

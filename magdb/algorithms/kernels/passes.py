@@ -1,0 +1,301 @@
+"""Searches as one pass over ordered steps.
+
+A step hands what is known at its `tail` slot on to its `head` slot, and comes after every step that can
+change its tail. Steps on a cycle have no such order: they lie together, in the odd stretches of `bounds`.
+"""
+
+import numpy as np
+
+from magdb.algorithms.kernels import Array, kernel
+
+WORDS = 8  # 512 sources, a bit each: one cache line per slot
+LANES = 16  # as many 32-bit values
+FAR = 2**30
+
+
+@kernel
+def overtaken(tail: Array, head: Array, leaves: Array, arrives: Array, slots: int) -> Array:
+    """Which steps are still under way when a later one leaves their head."""
+    next_leaving = np.full(slots, FAR, np.int32)
+    early = np.empty(len(tail), np.bool_)
+    for step in range(len(tail) - 1, -1, -1):
+        early[step] = next_leaving[head[step]] < arrives[step]
+        next_leaving[tail[step]] = leaves[step]
+    return early
+
+
+@kernel
+def earliest_arrivals(
+    tail: Array,
+    head: Array,
+    leaves: Array,
+    arrives: Array,
+    bounds: Array,
+    slot_class: Array,
+    last_step_in: Array,
+    source: int,
+) -> Array:
+    """The first instant at which each class is entered, or FAR. Stops once none can improve."""
+    reached = slot_class == source
+    best = np.full(len(last_step_in), FAR, np.int32)
+    best[source] = 0
+    unsettled, next_look = 0, 0
+    for stretch in range(len(bounds) - 1):
+        start, stop = bounds[stretch], bounds[stretch + 1]
+        if stretch % 2:
+            if reached[tail[start:stop]].any():
+                for step in range(start, stop):
+                    reached[head[step]] = True
+                    best[slot_class[head[step]]] = min(best[slot_class[head[step]]], arrives[step])
+            continue
+        for first in range(start, stop, 4096):
+            if first >= next_look:
+                next_look = first + 4096
+                while best[unsettled] <= leaves[first] or last_step_in[unsettled] < first:
+                    unsettled += 1
+                    if unsettled == len(best):
+                        return best
+            for at in range(first, min(first + 4096, stop)):
+                index = np.uint32(at)  # unsigned, to spare the check for negative indices
+                slot = np.uint32(head[index])
+                if reached[np.uint32(tail[index])]:
+                    reached[slot] = True
+                    own = np.uint32(slot_class[slot])
+                    best[own] = min(best[own], arrives[index])
+    return best
+
+
+@kernel
+def least_costs(
+    tail: Array, head: Array, cost: Array, bounds: Array, slot_class: Array, source: int
+) -> Array:
+    """The least cost at each slot, or infinity."""
+    state = np.where(slot_class == source, 0.0, np.inf)
+    for stretch in range(len(bounds) - 1):
+        start, stop = bounds[stretch], bounds[stretch + 1]
+        changed, backwards = True, False
+        while changed:
+            changed = False
+            for at in range(start, stop):
+                step = np.uint32(start + stop - 1 - at if backwards else at)
+                offer = state[np.uint32(tail[step])] + cost[step]
+                if offer < state[np.uint32(head[step])]:
+                    state[np.uint32(head[step])] = offer
+                    changed = stretch % 2 == 1
+            backwards = not backwards
+    return state
+
+
+@kernel
+def latest_starts(
+    tail: Array, head: Array, leaves: Array, bounds: Array, slot_class: Array, source: int, carried: Array
+) -> None:
+    """Fill `carried` with the latest instant at which one can leave the source and still take each step."""
+    state = np.where(slot_class == source, np.int32(FAR), np.int32(-1))
+    for stretch in range(len(bounds) - 1):
+        start, stop = bounds[stretch], bounds[stretch + 1]
+        if stretch % 2:
+            latest = min(state[tail[start:stop]].max(), leaves[start])
+            for step in range(start, stop):
+                state[head[step]], carried[step] = max(state[head[step]], latest), latest
+            continue
+        for at in range(start, stop):
+            index = np.uint32(at)
+            latest = min(state[np.uint32(tail[index])], leaves[index])
+            slot = np.uint32(head[index])
+            state[slot], carried[index] = max(state[slot], latest), latest
+
+
+@kernel
+def best_journeys(start: Array, end: Array, own: Array, ticks: Array, classes: int) -> tuple[Array, Array]:
+    """From journeys that start and end at instants, each class's latest start and least duration."""
+    latest, least = np.full(classes, -1, np.int32), np.zeros(classes, ticks.dtype)
+    for journey in range(len(start)):
+        if start[journey] >= 0:
+            at, duration = own[journey], ticks[end[journey]] - ticks[start[journey]]
+            if latest[at] < 0 or duration < least[at]:
+                least[at] = duration
+            latest[at] = max(latest[at], start[journey])
+    return latest, least
+
+
+@kernel
+def reach_bits(
+    tail: Array, head: Array, bounds: Array, slot_class: Array, lane: Array
+) -> tuple[Array, Array]:
+    """How many classes each lane reaches, and how many lanes reach each class, itself included.
+
+    `lane` gives each source class its bit.
+    """
+    state = np.zeros((len(slot_class), WORDS), np.uint64)
+    for slot, own in enumerate(slot_class):
+        if lane[own] >= 0:
+            state[slot, lane[own] >> 6] = np.uint64(1) << np.uint64(lane[own] & 63)
+    for stretch in range(len(bounds) - 1):
+        start, stop = bounds[stretch], bounds[stretch + 1]
+        if stretch % 2:  # on a cycle, what reaches one slot reaches all
+            for step in range(start, stop):
+                _join(state, tail[start], state, tail[step])
+            for step in range(start, stop):
+                _join(state, head[step], state, tail[start])
+        else:
+            for step in range(start, stop):
+                _join(state, head[step], state, tail[step])
+    by_class = np.zeros((len(lane), WORDS), np.uint64)
+    for slot, own in enumerate(slot_class):
+        _join(by_class, own, state, slot)
+    reaches, reached_by = np.zeros(WORDS * 64, np.uint64), np.zeros(len(lane), np.int64)
+    for own in range(len(lane)):
+        total = np.uint64(0)
+        for word in range(WORDS):
+            bits = by_class[own, word]
+            if bits:
+                counts = reaches[word * 64 :]
+                for bit in range(64):
+                    one = (bits >> np.uint64(bit)) & np.uint64(1)
+                    counts[bit] += one
+                    total += one
+        reached_by[own] = total
+    return reaches.astype(np.int64), reached_by
+
+
+@kernel
+def _join(into: Array, row: int, other: Array, other_row: int) -> None:
+    for word in range(WORDS):
+        into[np.uint32(row), word] |= other[np.uint32(other_row), word]
+
+
+@kernel
+def fewest_hops(tail: Array, head: Array, hop: Array, bounds: Array, slot_class: Array, lane: Array) -> Array:
+    """The hops from each lane's source to each class, or FAR."""
+    state = _seeded(slot_class, lane)
+    for stretch in range(len(bounds) - 1):
+        start, stop = bounds[stretch], bounds[stretch + 1]
+        changed, backwards = True, False
+        while changed:
+            changed = False
+            for at in range(start, stop):
+                step = np.uint32(start + stop - 1 - at if backwards else at)
+                changed |= _lower(state, head[step], state, tail[step], np.int32(hop[step]))
+            changed, backwards = changed and stretch % 2 == 1, not backwards
+    return _by_class(state, slot_class, len(lane))
+
+
+@kernel
+def restless_reach(
+    tail: Array,
+    head: Array,
+    hop: Array,
+    leaves: Array,
+    arrives: Array,
+    bounds: Array,
+    slot_class: Array,
+    oldest: Array,
+    lane: Array,
+) -> Array:
+    """Below FAR where a lane's source reaches a class, with no stay that began before `oldest[instant]`.
+
+    A slot holds how many instants before the end its class was last entered, so that less is better.
+    """
+    state, end = _seeded(slot_class, lane), len(oldest)
+    for stretch in range(len(bounds) - 1):
+        start, stop = bounds[stretch], bounds[stretch + 1]
+        changed, backwards = True, False
+        while changed:
+            changed = False
+            for at in range(start, stop):
+                step = np.uint32(start + stop - 1 - at if backwards else at)
+                if not hop[step]:
+                    changed |= _lower(state, head[step], state, tail[step], np.int32(0))
+                    continue
+                limit, entered = end - oldest[leaves[step]], end - arrives[step]
+                here, there = np.uint32(tail[step]), np.uint32(head[step])
+                for column in range(LANES):
+                    old = state[there, column]
+                    new = min(old, entered if state[here, column] <= limit else FAR)
+                    state[there, column] = new
+                    changed |= new != old
+            changed, backwards = changed and stretch % 2 == 1, not backwards
+    return _by_class(state, slot_class, len(lane))
+
+
+@kernel
+def _seeded(slot_class: Array, lane: Array) -> Array:
+    state = np.full((len(slot_class), LANES), FAR, np.int32)
+    for slot, own in enumerate(slot_class):
+        if lane[own] >= 0:
+            state[slot, lane[own]] = 0
+    return state
+
+
+@kernel
+def _lower(into: Array, row: int, other: Array, other_row: int, extra: np.int32) -> bool:
+    changes = np.int32(0)
+    for column in range(LANES):
+        old = into[np.uint32(row), column]
+        new = min(old, np.int32(other[np.uint32(other_row), column] + extra))
+        into[np.uint32(row), column] = new
+        changes = np.int32(changes | (old ^ new))
+    return bool(changes != 0)
+
+
+@kernel
+def _by_class(state: Array, slot_class: Array, classes: int) -> Array:
+    least = np.full((classes, LANES), FAR, np.int32)
+    for slot, own in enumerate(slot_class):
+        _lower(least, own, state, slot, np.int32(0))
+    return least
+
+
+@kernel
+def add_coverage(
+    start: Array, entries: tuple[Array, Array, Array], oldest: Array, latest: Array, change: Array
+) -> None:
+    """Add one source's classes reached within the budget, as differences from instant to instant.
+
+    `entries` has the step, class and instant of each hop in order of arrival, and `start` the latest
+    start for each step. `latest` begins at -1, and at FAR for the source.
+    """
+    steps, owns, instants = entries
+    for at in range(len(steps)):
+        begun, own = start[np.uint32(steps[at])], np.uint32(owns[at])
+        if begun > latest[own]:
+            first = max(latest[own] + 1, oldest[instants[at]])
+            if first <= begun:
+                change[first] += 1
+                change[begun + 1] -= 1
+            latest[own] = begun
+
+
+@kernel
+def add_cover_times(
+    start: Array, entries: tuple[Array, Array, Array], needed: int, ticks: Array, latest: Array, totals: Array
+) -> None:
+    """Add one source's time to reach `needed` classes to `totals[0]`, and count it in `totals[1]`."""
+    steps, owns, instants = entries
+    with_latest = np.zeros(len(ticks), np.int32)
+    instant = reached = 0  # the first start not yet covered, and the classes reached from it
+    for at in range(len(steps)):
+        begun, own = start[np.uint32(steps[at])], np.uint32(owns[at])
+        if begun > latest[own] and begun >= instant:
+            if latest[own] >= instant:
+                with_latest[latest[own]] -= 1
+            else:
+                reached += 1
+            with_latest[begun] += 1
+            latest[own] = begun
+            while reached >= needed:
+                totals[0, instant] += ticks[instants[at]] - ticks[instant]
+                totals[1, instant] += 1
+                reached -= with_latest[instant]
+                instant += 1
+
+
+@kernel
+def sum_reciprocals(hops: Array) -> Array:
+    """Each lane's sum of 1/hops over the other classes it reaches."""
+    total = np.zeros(LANES)
+    for own in range(len(hops)):
+        for column in range(LANES):
+            total[column] += 1 / hops[own, column] if 0 < hops[own, column] < FAR else 0.0
+    return total

@@ -1,0 +1,208 @@
+"""The paper's breadth-first and depth-first searches, and strong components."""
+
+import numpy as np
+
+from magdb.algorithms.kernels import Array, kernel
+
+
+@kernel
+def breadth_first(
+    indptr: Array, indices: Array, head_class: Array, sources: Array, source_class: int, classes: int
+) -> tuple[Array, Array, Array]:
+    """The classes in the order found, with the distance and predecessor of each in that order.
+
+    The search runs over vertices, and a class takes its values from the first member found.
+    `head_class` is the class at the end of each edge.
+    """
+    seen = np.zeros(len(indptr) // 64 + 1, np.uint64)  # as bits, this stays in the processor's cache
+    rank = np.full(classes, -1, np.int32)
+    queue, queue_class = np.empty(len(indptr), np.int32), np.empty(len(indptr), np.int32)
+    found, distance, pred = (
+        np.empty(classes, np.int32),
+        np.empty(classes, np.int32),
+        np.empty(classes, np.int32),
+    )
+    rank[source_class], found[0], distance[0], pred[0] = 0, source_class, 0, -1
+    for at, vertex in enumerate(sources):
+        _mark(seen, vertex)
+        queue[at], queue_class[at] = vertex, source_class
+    head, tail, count = 0, len(sources), 1
+    while head < tail and count < classes:
+        vertex, own = queue[head], queue_class[head]
+        head += 1
+        for edge in range(indptr[vertex], indptr[vertex + 1]):
+            if _mark(seen, indices[edge]):
+                other = head_class[edge]
+                queue[tail], queue_class[tail] = indices[edge], other
+                tail += 1
+                if rank[other] < 0:
+                    rank[other] = count
+                    found[count], distance[count], pred[count] = other, distance[rank[own]] + 1, own
+                    count += 1
+    return found[:count], distance[:count], pred[:count]
+
+
+@kernel
+def _mark(bits: Array, at: int) -> bool:
+    """Set a bit, and tell whether it was clear."""
+    bit = np.uint64(1) << np.uint64(at & 63)
+    if bits[at >> 6] & bit:
+        return False
+    bits[at >> 6] |= bit
+    return True
+
+
+@kernel
+def depth_first(indptr: Array, indices: Array) -> tuple[Array, Array, Array]:
+    """Discovery time, finish time and predecessor of each vertex."""
+    count = len(indptr) - 1
+    discovery, finish, pred = np.empty(count, np.int64), np.empty(count, np.int64), np.empty(count, np.int32)
+    seen = np.zeros(count // 64 + 1, np.uint64)
+    stack, resume = np.empty(count, np.int32), np.empty(count, np.int32)
+    clock = 0
+    for root in range(count):
+        if not _mark(seen, root):
+            continue
+        depth, stack[0], resume[0] = 0, root, indptr[root]
+        discovery[root], pred[root] = clock, -1
+        clock += 1
+        while depth >= 0:
+            vertex, edge = stack[depth], resume[depth]
+            end = indptr[vertex + 1]
+            while edge < end and not _mark(seen, indices[edge]):
+                edge += 1
+            if edge < end:
+                child = indices[edge]
+                resume[depth] = edge + 1
+                depth += 1
+                stack[depth], resume[depth] = child, indptr[child]
+                discovery[child], pred[child] = clock, vertex
+            else:
+                finish[vertex] = clock
+                depth -= 1
+            clock += 1
+    return discovery, finish, pred
+
+
+@kernel
+def depth_first_classes(
+    forward: tuple[Array, Array],
+    backward: tuple[Array, Array],
+    aggregate: tuple[Array, Array],
+    members: tuple[Array, Array],
+    of_row: Array,
+) -> tuple[Array, Array, Array]:
+    """Depth-first search of the aggregate, where a tree takes only classes that its root really reaches.
+
+    A whole search from every root would be quadratic. So the root's search advances only as far as a
+    question needs, races a search back from the class in question, and never enters a region that an
+    earlier root found to hold finished classes alone.
+    """
+    starts, successors = aggregate
+    count, vertices = len(starts) - 1, len(of_row)
+    discovery, finish, pred = np.full(count, -1), np.full(count, -1), np.full(count, -1, np.int32)
+    stack, resume = np.empty(count, np.int32), np.empty(count, np.int32)
+    reached, refused = np.full(count, -1, np.int32), np.full(count, -1, np.int32)  # by which root
+    visited, queue = np.full(vertices, -1, np.int32), np.empty(vertices, np.int32)
+    back_visited, back_queue = np.full(vertices, -1, np.int64), np.empty(vertices, np.int32)
+    clock = 0
+    for root in range(count):
+        if discovery[root] >= 0:
+            continue
+        head, tail = 0, _seed(members, root, visited, root, queue)
+        for edge in range(starts[root], starts[root + 1]):
+            reached[successors[edge]] = root
+        depth, stack[0], resume[0], discovery[root] = 0, root, starts[root], clock
+        clock += 1
+        while depth >= 0:
+            own, edge = stack[depth], resume[depth]
+            if edge == starts[own + 1]:
+                finish[own] = clock
+                clock += 1
+                depth -= 1
+                continue
+            resume[depth] += 1
+            other = successors[edge]
+            if discovery[other] >= 0 or refused[other] == root:
+                continue
+            back_head, back_tail, question = 0, -1, root * count + other
+            while reached[other] != root and head < tail and back_head != back_tail:
+                vertex = queue[head]
+                head += 1
+                for successor in forward[1][forward[0][vertex] : forward[0][vertex + 1]]:
+                    if visited[successor] < root:
+                        visited[successor] = reached[of_row[successor]] = root
+                        queue[tail] = successor
+                        tail += 1
+                if head % 16:  # the way back is insurance, and gets a small share of the time
+                    continue
+                if back_tail < 0:
+                    back_tail = _seed(members, other, back_visited, question, back_queue)
+                vertex = back_queue[back_head]
+                back_head += 1
+                for earlier in backward[1][backward[0][vertex] : backward[0][vertex + 1]]:
+                    if visited[earlier] == root:
+                        reached[other] = root
+                    elif back_visited[earlier] != question:
+                        back_visited[earlier], back_queue[back_tail] = question, earlier
+                        back_tail += 1
+            if reached[other] != root:
+                refused[other] = root
+                continue
+            depth += 1
+            stack[depth], resume[depth] = other, starts[other]
+            discovery[other], pred[other] = clock, own
+            clock += 1
+        if head == tail and (discovery[of_row[queue[:tail]]] >= 0).all():
+            visited[queue[:tail]] = count  # above every root, so never entered again
+    return discovery, finish, pred
+
+
+@kernel
+def _seed(members: tuple[Array, Array], own: int, visited: Array, stamp: int, queue: Array) -> int:
+    starts, rows = members
+    for at, vertex in enumerate(rows[starts[own] : starts[own + 1]]):
+        visited[vertex], queue[at] = stamp, vertex
+    return int(starts[own + 1] - starts[own])
+
+
+@kernel
+def strong_components(indptr: Array, indices: Array) -> tuple[Array, Array]:
+    """Each vertex's strong component, numbered so that edges lead upwards, and its reverse postorder.
+
+    Tarjan's algorithm. scipy has the components, but promises no order.
+    """
+    count = len(indptr) - 1
+    low, number = np.empty(count, np.int32), np.full(count, -1, np.int32)
+    component, place = np.full(count, -1, np.int32), np.empty(count, np.int32)
+    stack, resume, pending = np.empty(count, np.int32), np.empty(count, np.int32), np.empty(count, np.int32)
+    numbered = finished = components = waiting = 0
+    for root in range(count):
+        depth = 0 if number[root] < 0 else -1
+        stack[0] = root
+        while depth >= 0:
+            vertex = stack[depth]
+            if number[vertex] < 0:
+                number[vertex] = low[vertex] = numbered
+                pending[waiting], resume[depth] = vertex, indptr[vertex]
+                numbered += 1
+                waiting += 1
+            if resume[depth] < indptr[vertex + 1]:
+                child = indices[resume[depth]]
+                if number[child] < 0:  # this edge is looked at again on the way back
+                    depth += 1
+                    stack[depth] = child
+                    continue
+                if component[child] < 0:
+                    low[vertex] = min(low[vertex], low[child])
+                resume[depth] += 1
+                continue
+            finished += 1
+            place[vertex] = count - finished
+            depth -= 1
+            if low[vertex] == number[vertex]:
+                while component[vertex] < 0:
+                    waiting -= 1
+                    component[pending[waiting]] = components
+                components += 1
+    return (components - 1 - component).astype(np.int32), place

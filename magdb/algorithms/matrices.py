@@ -1,0 +1,138 @@
+"""The paper's matrices, as scipy CSR. Rows follow `mag.vertices`, or the classes in rising `d`."""
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse import csr_array
+
+from magdb import progress
+from magdb.algorithms import graphs
+from magdb.errors import InputError
+from magdb.model import limits
+from magdb.model.arrays import distinct
+from magdb.model.core import Core
+from magdb.model.mag import MAG, core_of
+from magdb.model.numbering import Keep
+
+
+def vertex_adjacency(core: Core, weighted: bool) -> csr_array:
+    """A copy, since scipy lets its holder change it."""
+    indptr, indices = graphs.forward(core)
+    data = core.csr_weights(1.0) if weighted else np.ones(len(indices), dtype=np.int64)
+    return csr_array((data, indices, indptr), shape=(len(core.ids), len(core.ids)), copy=True)
+
+
+def adjacency(mag: MAG, keep: Keep = None, *, weighted: bool = False) -> csr_array:
+    """J, with implied edges. With `keep`, M J Mᵀ: an entry counts edges, and loops lie on the diagonal."""
+    matrix = vertex_adjacency(core_of(mag), weighted)
+    if keep is None:
+        return matrix
+    classes = subdetermination(mag, keep)
+    return _tidy(classes @ matrix @ classes.T)
+
+
+def incidence(mag: MAG, keep: Keep = None, *, weighted: bool = False) -> csr_array:
+    """C: a row per edge, by origin and then target, with +1 at its origin and -1 at its target.
+
+    With `keep` the columns are classes, and an edge inside a class has an empty row.
+    """
+    core = core_of(mag)
+    classes, count = core.classes(keep), len(core.csr.indices)
+    ends = np.column_stack([graphs.tails_of(core.csr.indptr), core.csr.indices])
+    size = core.csr_weights(1.0) if weighted else np.ones(count, dtype=np.int64)
+    entries = (np.column_stack([size, -size]).ravel(), classes.of_row[ends.ravel()], 2 * np.arange(count + 1))
+    return _tidy(csr_array(entries, shape=(count, len(classes.ids))))
+
+
+def laplacian(mag: MAG, keep: Keep = None, *, weighted: bool = False) -> csr_array:
+    """CᵀC, in which an edge counts whatever its direction; `weighted` gives `weighted_laplacian`."""
+    return _tidy(incidence(mag, keep).T @ incidence(mag, keep, weighted=weighted))
+
+
+def weighted_laplacian(mag: MAG, keep: Keep = None) -> csr_array:
+    """CᵀWC, where W holds the edge weights on its diagonal."""
+    return laplacian(mag, keep, weighted=True)
+
+
+def normalized_laplacian(mag: MAG, keep: Keep = None, *, weighted: bool = False) -> csr_array:
+    """N CᵀC N, where N holds 1/√degree, and 0 for an isolated vertex."""
+    matrix = laplacian(mag, keep, weighted=weighted)
+    degree = matrix.diagonal()
+    if (degree < 0).any():
+        raise InputError("The normalized Laplacian needs weighted degrees that are not negative.")
+    scale = sparse.diags_array(np.divide(1, np.sqrt(degree), out=np.zeros(len(degree)), where=degree > 0))
+    return _tidy(scale @ matrix @ scale)
+
+
+def subdetermination(mag: MAG, keep: Keep = None) -> csr_array:
+    """M: a row per class, with a 1 in the column of each of its vertices."""
+    indptr, rows = graphs.members(core_of(mag), keep)
+    return csr_array(
+        (np.ones(len(rows), np.int64), rows, indptr), shape=(len(indptr) - 1, len(rows)), copy=True
+    )
+
+
+def selection(mag: MAG, keep: Keep = None) -> csr_array:
+    """R: a column for each vertex or class that has an edge. Rᵀ J R and C R are the main components."""
+    core = core_of(mag)
+    classes = core.classes(keep)
+    rows = distinct(classes.of_row[graphs.tails_of(core.csr.indptr)], classes.of_row[core.csr.indices])
+    entries = (np.ones(len(rows), dtype=np.int64), (rows, np.arange(len(rows))))
+    return csr_array(entries, shape=(len(classes.ids), len(rows)))
+
+
+def reachability(
+    mag: MAG, keep: Keep = None, *, rho: float | None = None, weighted: bool = False
+) -> csr_array:
+    """B = (I - ρJ)⁻¹, or M B Mᵀ with `keep`: the sum of ρ^length over all walks, so 0 where there is none.
+
+    By default ρ is 1 on a MAG without cycles, and otherwise small enough for the sum to converge.
+    """
+    from scipy.sparse import linalg
+
+    from magdb.algorithms.kernels import traversal
+
+    matrix, classes = vertex_adjacency(core_of(mag), weighted), subdetermination(mag, keep)
+    rows, count = classes.shape
+    hint = "Keep fewer aspects or select less; `reach` has no such limit."
+    limits.within(
+        rows * count, limits.DENSE_ENTRIES, "entries (vertices times classes) for a dense solve", hint
+    )
+    component, _ = traversal.strong_components(*graphs.as_graph(matrix))
+    largest = int(np.bincount(component, minlength=1).max())
+    limits.within(largest, limits.DENSE_COMPONENT, "vertices in one strong component for a dense solve", hint)
+    if not count:
+        return csr_array((0, 0))
+    safe = 1 / (1 + min(matrix.sum(axis=0).max(), matrix.sum(axis=1).max()))
+    rho = rho if rho is not None else 1.0 if largest == 1 else safe
+    if not 0 < rho < np.inf or (matrix.data < 0).any():
+        raise InputError("reachability needs a --rho above 0, and no negative weight.")
+
+    # In topological order and without pivoting, only cycles cause fill-in, and zeros stay exact.
+    order = np.argsort(component, kind="stable")
+    system = sparse.csc_array(sparse.eye_array(count) - rho * matrix[order][:, order])
+    classes = csr_array(classes[:, order])
+    diverges = InputError(
+        f"The sum over walks is not finite at --rho {rho:g}. Use a smaller one, such as {safe:.3g}."
+    )
+    try:
+        solver = linalg.splu(system, permc_spec="NATURAL", diag_pivot_thresh=0)
+    except RuntimeError as error:
+        raise diverges from error
+    total = solver.solve(np.ones(count))
+    if not (np.isfinite(total) & (total > 0)).all() or (solver.U.diagonal() < 1e-12).any():
+        raise diverges
+    parts = []
+    with progress.task("Reachability", rows) as advance:
+        for start in range(0, rows, 64):
+            parts.append(
+                csr_array(classes @ solver.solve(classes[start : start + 64].T.toarray().astype(float)))
+            )
+            advance(parts[-1].shape[1])
+    return _tidy(sparse.hstack(parts))
+
+
+def _tidy(matrix: sparse.sparray) -> csr_array:
+    tidy = csr_array(matrix)
+    tidy.sum_duplicates()
+    tidy.eliminate_zeros()
+    return tidy

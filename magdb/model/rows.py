@@ -1,7 +1,7 @@
 """Typed rows, and the one way from them to a numbered MAG and back."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -192,14 +192,28 @@ def repeated_edge(numbering: Numbering, origin: int, target: int) -> InputError:
     )
 
 
-def rows_of(core: Core) -> Rows:
-    """Rows that `build` turns into `core` again, with the same `d`, also when it is a selection."""
-    numbering, elements = core.numbering, {}
-    for aspect in numbering.aspects:
+def listed_elements(core: Core) -> dict[str, pl.Series]:
+    """The listed elements, and those that a selection keeps although none of its vertices has them."""
+    elements = {}
+    for aspect in core.numbering.aspects:
         listed = np.ones(len(aspect), dtype=bool)
         if not aspect.fixed:
-            listed[numbering.codes(core.ids, aspect.name)] = False
+            for d in (core.origin, core.target, core.declared):
+                listed[core.numbering.codes(d, aspect.name)] = False
             listed[aspect.codes(core.listed.get(aspect.name, aspect.elements.clear()))] = True
         elements[aspect.name] = aspect.elements.filter(listed)
+    return elements
+
+
+def with_every_element(core: Core) -> Core:
+    """`core` as it must be stored for every `d` to come back the same."""
+    return replace(
+        core, listed={name: listed for name, listed in listed_elements(core).items() if len(listed)}
+    )
+
+
+def rows_of(core: Core) -> Rows:
+    """Rows that `build` turns into `core` again."""
     directed = np.zeros(len(core.origin), dtype=bool)  # reverse edges are among the rows already
-    return Rows(core.edge_table(), numbering.decode(core.declared), elements, core.annotations, directed)
+    vertices = core.numbering.decode(core.declared)
+    return Rows(core.edge_table(), vertices, listed_elements(core), core.annotations, directed)

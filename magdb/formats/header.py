@@ -1,0 +1,148 @@
+"""Which columns of a table are aspects, the weight and attributes: from its header, or from --aspects."""
+
+import re
+import unicodedata
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from magdb.errors import InputError, listing, shown, suggest
+from magdb.model.numbering import split_list
+
+_SIDES = [
+    ("from", "to"),
+    ("source", "target"),
+    ("src", "dst"),
+    ("src", "dest"),
+    ("source", "destination"),
+    ("source", "dest"),
+    ("origin", "destination"),
+    ("origin", "dest"),
+    ("origin", "target"),
+    ("start", "end"),
+    ("departure", "arrival"),
+    ("dep", "arr"),
+]
+_NODE_PAIRS = [*_SIDES[:9], ("u", "v"), ("i", "j"), ("node1", "node2"), ("node_1", "node_2")]
+_SINGLES = {"layer": ("layer",), "time": ("time", "timestamp", "t")}
+
+
+class Layout(NamedTuple):
+    """Column positions, from 0."""
+
+    ends: dict[str, list[int]]
+    weight: int | None
+
+    @property
+    def used(self) -> set[int]:
+        return {at for positions in self.ends.values() for at in positions} | ({self.weight} - {None})  # type: ignore[operator]
+
+
+def fold(name: str) -> str:
+    """A header without its case, padding and choice of separator."""
+    return re.sub(r"[\s_-]+", "_", unicodedata.normalize("NFKC", name).strip().casefold())
+
+
+def aspect_specs(aspects: str | Sequence[str]) -> list[tuple[str, list[str]]]:
+    """Each aspect's name and columns. A bare name has none."""
+    specs = []
+    for item in split_list(aspects) if isinstance(aspects, str) else aspects:
+        name, _, columns = (part.strip() for part in str(item).partition("="))
+        specs.append((name, [column.strip() for column in columns.split(":", 1)] if columns else []))
+    names = [name for name, _ in specs]
+    if len(set(names)) < len(names) or not names:
+        raise InputError(f"--aspects needs each aspect once; got {listing(names) or 'none'}.")
+    return specs
+
+
+def by_position(aspects: str | Sequence[str] | None) -> bool:
+    return aspects is not None and all(c and "".join(c).isdecimal() for _, c in aspect_specs(aspects))
+
+
+def column_at(header: Sequence[str], column: object, option: str) -> int:
+    name = str(column)
+    found = [at for at, cell in enumerate(header) if cell == name]
+    found = found or [at for at, cell in enumerate(header) if fold(cell) == fold(name)]
+    if re.fullmatch("[0-9]{1,6}", name) and 1 <= int(name) <= len(header):
+        return int(name) - 1
+    if len(found) > 1:
+        raise InputError(f"two columns are called {shown(name)}; {option} can name one by its position.")
+    if not found:
+        hint = f"It has {len(header)} columns." if name.isdecimal() else suggest(name, filter(None, header))
+        raise InputError(f"there is no column {shown(name)} for {option}. {hint}")
+    return found[0]
+
+
+def layout_of(header: Sequence[str], aspects: str | Sequence[str] | None, weight: object) -> Layout:
+    """Raises a message that begins in lower case, to follow the file's name."""
+    if aspects is None:
+        ends = _paired(header, strict=True)
+        if not ends:
+            raise InputError(
+                f"the header {listing(filter(None, header), 16)} pairs no columns, such as source and target or "
+                "from_stop and to_stop. Name the aspects, as in --aspects 'stop=origin:dest,line,time=dep:arr'."
+            )
+    else:
+        paired = {fold(name): positions for name, positions in _paired(header, strict=False).items()}
+        ends = {
+            name: [column_at(header, column, "--aspects") for column in columns]
+            or paired.get(fold(name))
+            or [column_at(header, name, "--aspects")]
+            for name, columns in aspect_specs(aspects)
+        }
+    if weight is None:
+        free = [cell for at, cell in enumerate(header) if at not in Layout(ends, None).used]
+        weight = next((cell for cell in free if fold(cell) == "weight"), None)
+    return Layout(ends, None if weight is None else column_at(header, weight, "--weight"))
+
+
+def _paired(header: Sequence[str], strict: bool) -> dict[str, list[int]]:
+    if exported := _exported(header):
+        return exported
+    folded = list(map(fold, header))
+
+    def at(name: str) -> int:
+        return column_at(folded, name, "--aspects")
+
+    found: dict[str, list[int]] = {}
+    for first, second in _SIDES:
+        for form in ("{side}_{name}", "{name}_{side}"):
+            sides = [
+                {m[1] for cell in folded if (m := re.fullmatch(form.format(side=side, name="(.+)"), cell))}
+                for side in (first, second)
+            ]
+            for name in sorted(sides[0] & sides[1]):
+                found.setdefault(name, [at(form.format(side=side, name=name)) for side in (first, second)])
+            if (
+                strict
+                and sides[0] & sides[1]
+                and (alone := sorted(sides[0] ^ sides[1]))
+                and (first, second) in _SIDES[:3]
+            ):
+                have, lack = (first, second) if alone[0] in sides[0] else (second, first)
+                have, lack = (shown(form.format(side=side, name=alone[0])) for side in (have, lack))
+                raise InputError(f"the column {have} has no {lack} to pair with. Add it, or use --aspects.")
+    ends = dict(sorted(found.items(), key=lambda item: item[1]))
+    if pair := next((pair for pair in _NODE_PAIRS if set(pair) <= set(folded)), None):
+        ends = {"node": [at(name) for name in pair]} | {name: ends[name] for name in ends if name != "node"}
+    if set(ends) <= {"time"} and strict:
+        return {}
+    for name, spellings in _SINGLES.items():
+        if name not in ends and (cell := next((s for s in spellings if s in folded), None)):
+            ends[name] = [at(cell)]
+    if pair and "time" in ends:
+        ends["time"] = ends.pop("time")
+    return ends
+
+
+def _exported(header: Sequence[str]) -> dict[str, list[int]]:
+    """magdb's own header, where names keep their case and all that follows the weight is an attribute."""
+    count = next((at for at, cell in enumerate(header) if not cell.startswith("from_")), 0)
+    names = [cell.removeprefix("from_") for cell in header[:count]]
+    if (
+        list(header[count : 2 * count + 1]) != [*(f"to_{name}" for name in names), "weight"]
+        or len(set(names)) < count
+    ):
+        return {}
+    if set(_SINGLES) & set(header[2 * count :]) - set(names):
+        return {}
+    return {name: [at, count + at] for at, name in enumerate(names)}

@@ -1,0 +1,56 @@
+"""Columns as text, for the writers."""
+
+from collections.abc import Sequence
+
+import polars as pl
+
+from magdb.errors import InputError, listing, shown
+from magdb.model.core import Core
+from magdb.model.elements import UTC
+
+
+def as_text(column: pl.Series) -> pl.Series:
+    """Times in ISO 8601, and everything else as it prints."""
+    if isinstance(column.dtype, pl.Datetime):
+        if column.dtype.time_zone:
+            return column.cast(UTC).dt.to_string("%Y-%m-%dT%H:%M:%S%.fZ")
+        return column.dt.to_string("%Y-%m-%dT%H:%M:%S%.f")
+    return column.cast(pl.String)
+
+
+def quoted(column: pl.Series, special: str | None) -> pl.Series:
+    """Text for a format with one row on each line, in double quotes where it matches `special`."""
+    text = as_text(column)
+    if len(broken := text.filter(text.str.contains(r"[\r\n]"))):
+        raise InputError(
+            f"{shown(broken[0])} holds a line break, which this format cannot. Write CSV or Parquet."
+        )
+    if special is None:
+        return text
+    inside = '"' + text.str.replace_all('"', '""', literal=True) + '"'
+    return inside.zip_with(text.str.contains(special).fill_null(False), text)
+
+
+def joined(columns: Sequence[pl.Series], separator: str) -> pl.Series:
+    cells = [pl.lit(as_text(column).fill_null("")) for column in columns]
+    return pl.select(pl.concat_str(cells, separator=separator)).to_series()
+
+
+def block(*parts: str | pl.Series) -> bytes:
+    """Single lines and columns of lines, one after another."""
+    lines = pl.concat([pl.Series([part]) if isinstance(part, str) else part.alias("") for part in parts])
+    return str((lines + "\n").str.join("").item()).encode()
+
+
+def node_and_layer(core: Core, format: str) -> tuple[str, str]:
+    names = core.numbering.names
+    if len(names) != 2:
+        hint = (
+            f"Choose two, as in --keep {','.join(names[:2])}"
+            if len(names) > 2
+            else "Write CSV, GraphML or Parquet"
+        )
+        raise InputError(
+            f"{format} holds two aspects, a node and a layer, and this MAG has {listing(names)}. {hint}."
+        )
+    return (names[1], names[0]) if names[0] == "layer" or names[1] == "node" else (names[0], names[1])

@@ -1,0 +1,63 @@
+"""Numbers as people and spreadsheets spell them."""
+
+import polars as pl
+
+from magdb.errors import InputError, shown
+
+_EXPONENT = r"(?:[eE][+-]?[0-9]+)?"
+_GROUPS = r"[1-9][0-9]{{0,2}}(?:{0}[0-9]{{3}})+|[1-9][0-9]?(?:{0}[0-9]{{2}})+{0}[0-9]{{3}}"  # 1,234,567 or 12,34,567
+_STYLES = {
+    ".": rf"^[+-]?(?:(?:{_GROUPS.format(',')}|[0-9]+)(?:\.[0-9]*)?|\.[0-9]+){_EXPONENT}$",
+    ",": rf"^[+-]?(?:(?:{_GROUPS.format('[.]')}|[0-9]+)(?:,[0-9]*)?|,[0-9]+){_EXPONENT}$",
+}
+
+
+class AmbiguousError(InputError):
+    """The values read two ways, and an option must settle it."""
+
+
+def exact_integers(text: pl.Series) -> pl.Series | None:
+    """The integers, if each is spelled the one way that an integer prints."""
+    if text.head(1).cast(pl.Int64, strict=False).null_count() > text.head(1).null_count():
+        return None
+    values = text.cast(pl.Int64, strict=False)
+    if values.null_count() > text.null_count():
+        return None
+    suspect = text.filter(text < "1").unique()  # those that start with a sign or a zero
+    return values if suspect.equals(suspect.cast(pl.Int64).cast(pl.String)) else None
+
+
+def plain(text: pl.Series, decimal: str | None, dots_are_decimal: bool, what: str) -> pl.Series:
+    """`text` without separators and with a decimal point, or null where it is no number."""
+    text = text.str.normalize("NFKC").str.replace("−", "-", literal=True)
+    spaced = text.str.contains(r"^[+-]?[0-9]{1,3}(?:[ '’][0-9]{3})+(?:[.,][0-9]*)?$")
+    text = text.str.replace_all("[ '’]", "").zip_with(spaced.fill_null(False), text)
+    fits = {mark: text.str.contains(pattern).fill_null(False) for mark, pattern in _STYLES.items()}
+    if decimal is None:
+        only_point, only_comma = (int((fits[a] & ~fits[b]).sum()) for a, b in (".,", ",."))
+        twofold = text.filter(fits["."] & fits[","] & text.str.contains("," if dots_are_decimal else "[.,]"))
+        if len(twofold) and not only_point and not only_comma:
+            raise AmbiguousError(
+                f"{what}: {shown(twofold[0])} may have a decimal mark or a thousands separator. "
+                "Settle it with --decimal . or --decimal ,"
+            )
+        decimal = "," if only_comma > only_point else "."
+    text = text.str.replace_all("," if decimal == "." else ".", "", literal=True).str.replace(
+        ",", ".", literal=True
+    )
+    return text.set(~fits[decimal], None)
+
+
+def numbers(text: pl.Series, decimal: str | None, dots_are_decimal: bool, what: str) -> pl.Series:
+    """Integers if all are written as such, else floats. Null where a value is no finite number."""
+    values = text.cast(pl.Int64, strict=False)
+    if values.null_count() == text.null_count():
+        return values
+    values = text.cast(pl.Float64, strict=False)
+    if values.null_count() > text.null_count() or decimal == "," or not (decimal or dots_are_decimal):
+        text = plain(text, decimal, dots_are_decimal, what)
+        values = text.cast(pl.Int64, strict=False)
+        if values.null_count() == text.null_count():
+            return values
+        values = text.cast(pl.Float64, strict=False)
+    return values.set(~values.is_finite().fill_null(True), None)

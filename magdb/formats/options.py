@@ -1,0 +1,80 @@
+"""The reading options, declared once for Python, the command line and HTTP."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, fields
+from typing import Annotated, Any
+
+from magdb.errors import choose
+from magdb.options import Option, declared
+
+Source = Any  # a path, "-", an open file, a data frame or a MAG, or a list of those
+
+FORMATS = ("table", "tuples", "mpx", "comune", "muxviz", "infomap", "sociopatterns", "snap", "konect", "gtfs")
+EXPORTS = ("csv", "tsv", "xlsx", "json", "jsonl", "parquet", "tuples", "mpx", "muxviz", "infomap", "graphml")
+
+_Pairs = str | Sequence[str] | Mapping[str, Any] | None
+
+
+@dataclass(frozen=True)
+class Reading:
+    """None leaves a choice to the file, or on an append to the first load."""
+
+    format: Annotated[
+        str | None, Option("The layout; detected if it is beyond doubt.", str, choices=FORMATS)
+    ] = None
+    aspects: Annotated[
+        str | Sequence[str] | None,
+        Option("Each as name, name=column or name=from:to, by header or position.", str, metavar="A,B=X:Y"),
+    ] = None
+    weight: Annotated[str | int | None, Option("The column of edge weights.", str, metavar="COLUMN")] = None
+    time: Annotated[str | None, Option("The time aspect, if not called time.", str, metavar="ASPECT")] = None
+    delay: Annotated[Any, Option("How long a contact takes, such as 1 or 20s.", str, metavar="LENGTH")] = None
+    bin: Annotated[Any, Option("Round times down to steps such as 1h.", str, metavar="LENGTH")] = None
+    couple: Annotated[
+        _Pairs, Option("ASPECT=forward|ordinal|all|none[:WEIGHT|:elapsed]", list[str], metavar="RULE")
+    ] = None
+    type: Annotated[
+        _Pairs, Option("integer, float, text, date or datetime.", list[str], metavar="ASPECT=TYPE")
+    ] = None
+    elements: Annotated[
+        _Pairs,
+        Option("Fix a list and its order: Mon,Tue or 1..5000 or @FILE.", list[str], metavar="ASPECT=LIST"),
+    ] = None
+    undirected: Annotated[
+        bool | None, Option("Whether each row is two edges.", bool, flag="--undirected/--directed")
+    ] = None
+    duplicates: Annotated[
+        str | None,
+        Option(
+            "The weight of a repeated edge; last by default.",
+            str,
+            choices=("last", "sum", "min", "max", "error"),
+        ),
+    ] = None
+    skip_bad_rows: Annotated[bool, Option("Count unreadable rows and go on.")] = False
+    date: Annotated[
+        Any, Option("The day of a GTFS timetable; the busiest by default.", str, metavar="DAY")
+    ] = None
+    encoding: Annotated[str | None, Option("For text that is not Unicode, such as cp1251.", str)] = None
+    delimiter: Annotated[str | None, Option("Between a table's columns; also tab or space.", str)] = None
+    decimal: Annotated[str | None, Option("The decimal mark.", str, choices=(".", ","))] = None
+    date_order: Annotated[str | None, Option("How to read 03/04/24.", str, choices=("dmy", "mdy", "ymd"))] = (
+        None
+    )
+    header: Annotated[
+        bool | None, Option("Whether a table read by position has one.", bool, flag="--header/--no-header")
+    ] = None
+    sheet: Annotated[str | None, Option("The sheet of a workbook, by name or from 1.", str)] = None
+
+    @classmethod
+    def of(cls, given: Mapping[str, Any]) -> "Reading":
+        """From keyword arguments, among which `directed` is the opposite of `undirected`."""
+        options = dict(given)
+        if (directed := options.pop("directed", None)) is not None:
+            options["undirected"] = not directed
+        for name in options:
+            choose("reading option", name, (field.name for field in fields(cls)))
+        for name, _, _, option in declared(cls):
+            if option.choices and options.get(name) is not None:
+                choose(name.replace("_", " "), options[name], option.choices)
+        return cls(**options)

@@ -1,0 +1,106 @@
+"""The entrance to every writer: a MAG to a file."""
+
+import bz2
+import gzip
+import io
+import lzma
+import os
+import sys
+from dataclasses import replace
+from pathlib import Path
+
+from magdb.errors import InputError, choose, listing, shown
+from magdb.formats import graphml, infomap, mpx, muxviz, output, parquet, tuples
+from magdb.formats.options import EXPORTS
+from magdb.model.arrays import distinct
+from magdb.model.core import Core
+from magdb.model.mag import MAG, core_of
+from magdb.model.numbering import Keep
+from magdb.model.rows import build, rows_of
+from magdb.progress import log
+
+_BY_SUFFIX = {name: name for name in EXPORTS} | {
+    "txt": "tuples",
+    "edges": "muxviz",
+    "net": "infomap",
+    "ndjson": "jsonl",
+}
+_PACKERS = {".gz": gzip.compress, ".bz2": bz2.compress, ".xz": lzma.compress}
+_TEXTS = {
+    "tuples": tuples.text_of,
+    "mpx": mpx.text_of,
+    "infomap": infomap.text_of,
+    "graphml": graphml.text_of,
+}
+
+
+def export(
+    mag: MAG,
+    path: str | os.PathLike[str],
+    format: str | None = None,
+    *,
+    keep: Keep = None,
+    with_couplings: bool = False,
+    raw: bool = False,
+) -> None:
+    """Write `mag` in `format`, or the one that the path's extension tells. Only Parquet keeps it whole.
+
+    `with_couplings` writes implied edges as given ones. `raw` leaves text that looks like a formula as it is.
+    """
+    file = Path(path).expanduser()
+    packer = _PACKERS.get(file.suffix.lower())
+    name = file.stem if packer else file.name
+    format = format or ("csv" if name == "-" else _BY_SUFFIX.get(name.rpartition(".")[2].lower()))
+    if format is None:
+        raise InputError(f"The name {shown(file.name)} tells no format. Give one of {listing(EXPORTS, 20)}.")
+    choose("format", format, EXPORTS)
+    core = core_of(mag)
+    if with_couplings:
+        rows = replace(rows_of(core), edges=core.edge_table(with_couplings=True), undirected=None)
+        core = build(rows, replace(core.rules, couplings=(), undirected=False))[0]
+    core = core_of(MAG(core).subdetermine(keep))
+
+    files = muxviz.files_of(core, name) if format == "muxviz" else {name: _bytes(core, format, raw)}
+    content = files.pop(name)
+    if name == "-":
+        sys.stdout.buffer.write(content)
+    else:
+        for target, data in {
+            file: packer(content) if packer else content,
+            **{file.with_name(n): d for n, d in files.items()},
+        }.items():
+            with output.replacing(target) as stream:
+                stream.write(data)
+        if files:
+            log.info(f"Also wrote {listing(files)}.")
+    if lost := _lost(core, format):
+        log.warning(f"This {format} file leaves out {' and '.join(lost)}. Parquet keeps a MAG whole.")
+
+
+def _bytes(core: Core, format: str, raw: bool) -> bytes:
+    if format in _TEXTS:
+        return _TEXTS[format](core)
+    buffer = io.BytesIO()
+    if format == "parquet":
+        parquet.write(core, buffer)
+    else:
+        output.write_table(core.edge_table(), buffer, format, raw)
+    return buffer.getvalue()
+
+
+def _lost(core: Core, format: str) -> list[str]:
+    if format == "parquet":
+        return []
+    edges_only = format not in ("mpx", "graphml")
+    couplings = [str(c) for c in core.rules.couplings if not (format == "mpx" and c.kind == "all")]
+    attributes = [c for c in core.attributes if not (format == "tuples" and c.name == "label")]
+    possible = {
+        f"the coupling {', '.join(couplings)} (--with-couplings writes its edges)": couplings,
+        "isolated vertices": edges_only
+        and len(core.declared)
+        and len(core.ids) > len(distinct(core.origin, core.target)),
+        "vertex attributes": edges_only and core.annotations,
+        "edge attributes": format in ("tuples", "muxviz", "infomap") and attributes,
+        "the fixed order of elements": core.rules.fixed,
+    }
+    return [what for what, present in possible.items() if present]

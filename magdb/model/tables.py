@@ -1,0 +1,111 @@
+"""A MAG as named tables with keys: the form in which it is compared, stored and exported.
+
+Stores and Parquet files hold these names and columns, so later versions must go on reading them:
+`edges`, `vertices` (the declared ones), `elements:ASPECT` (the listed ones, with their rank as `d` if
+their order is fixed) and `annotations:KEY,KEY`.
+"""
+
+import io
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+import polars as pl
+
+from magdb.model.annotations import keys_of
+from magdb.model.arrays import Mask
+from magdb.model.core import Core
+from magdb.model.numbering import Numbering
+from magdb.model.rows import Rows, build, end_columns
+from magdb.model.rules import Rules
+
+Tables = dict[str, pl.DataFrame]
+
+
+class Difference(NamedTuple):
+    """`went` masks the old rows; `added` and `changed` mask the new."""
+
+    went: Mask
+    added: Mask
+    changed: Mask
+
+    @property
+    def came(self) -> Mask:
+        return self.added | self.changed
+
+
+def key_columns(table: str, aspects: Sequence[str]) -> list[str]:
+    kind, _, keys = table.partition(":")
+    return end_columns(aspects) if kind == "edges" else keys.split(",") if keys else list(aspects)
+
+
+def tables_of(core: Core) -> Tables:
+    tables = {"edges": core.edge_table(), "vertices": core.numbering.decode(core.declared)}
+    for name, listed in core.listed.items():
+        table = listed.to_frame(name)
+        tables[f"elements:{name}"] = (
+            table.with_row_index("d").cast({"d": pl.Int64}) if name in core.rules.fixed else table
+        )
+    for table in core.annotations:
+        tables["annotations:" + ",".join(keys_of(table, core.rules.aspects))] = table
+    return tables
+
+
+def listed_in(tables: Tables) -> dict[str, pl.Series]:
+    lists = {name.partition(":")[2]: table for name, table in tables.items() if name.startswith("elements:")}
+    return {name: (table.sort("d") if table.width > 1 else table)[name] for name, table in lists.items()}
+
+
+def annotations_in(tables: Tables) -> list[pl.DataFrame]:
+    return [table for name, table in tables.items() if name.startswith("annotations:")]
+
+
+def core_from(tables: Tables, rules: Rules, numbering: Numbering | None = None) -> Core:
+    """The MAG that `tables` hold. If they hold only a part of it, `numbering` is that of the whole."""
+    listed = listed_in(tables)
+    elements = listed if numbering is None else {aspect.name: aspect.elements for aspect in numbering.aspects}
+    directed = np.zeros(tables["edges"].height, dtype=bool)  # reverse edges are among the rows already
+    rows = Rows(tables["edges"], tables.get("vertices"), elements, annotations_in(tables), directed)
+    return replace(build(rows, rules)[0], listed=listed)
+
+
+def compare(old: pl.DataFrame | None, new: pl.DataFrame | None, keys: Sequence[str]) -> Difference:
+    """Match rows by `keys`. A column that one side lacks is null there, and a new type is a change."""
+    went = np.ones(0 if old is None else old.height, dtype=bool)
+    added = np.ones(0 if new is None else new.height, dtype=bool)
+    changed = ~added
+    if old is None or new is None or not old.height or not new.height:
+        return Difference(went, added, changed)
+    numbered = old.select(keys).with_row_index("_row")
+    match = new.select(keys).join(numbered, on=keys, how="left", maintain_order="left")["_row"]
+    went[match.drop_nulls().to_numpy()] = False
+    added = match.is_null().to_numpy()
+    for name in {*old.columns, *new.columns} - set(keys):
+        before = old.get_column(name).gather(match) if name in old.columns else None
+        after = new.get_column(name) if name in new.columns else None
+        if before is not None and after is not None and before.dtype == after.dtype:
+            changed |= before.ne_missing(after).to_numpy()
+        else:
+            for column in (before, after):
+                changed |= False if column is None else column.is_not_null().to_numpy()
+    return Difference(went, added, changed & ~added)
+
+
+def to_bytes(table: pl.DataFrame) -> bytes:
+    buffer = io.BytesIO()
+    table.write_parquet(buffer, statistics=False)
+    return buffer.getvalue()
+
+
+def from_bytes(data: bytes) -> pl.DataFrame:
+    return pl.read_parquet(io.BytesIO(data))
+
+
+def with_schema(table: pl.DataFrame, schema: Mapping[str, pl.DataType]) -> pl.DataFrame:
+    """Exactly the columns of `schema`, null where `table` lacks one."""
+    if table.schema == schema:
+        return table
+    blank = pl.repeat(None, table.height, eager=True)
+    have = {column.name: column for column in table if column.null_count() < len(column)}
+    return pl.DataFrame([have.get(name, blank).cast(dtype).alias(name) for name, dtype in schema.items()])

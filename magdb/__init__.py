@@ -3,6 +3,49 @@
 import importlib
 from typing import TYPE_CHECKING, Any
 
+if TYPE_CHECKING:
+    from magdb.algorithms.matrices import (
+        adjacency as adjacency,
+        incidence as incidence,
+        laplacian as laplacian,
+        normalized_laplacian as normalized_laplacian,
+        reachability as reachability,
+        selection as selection,
+        subdetermination as subdetermination,
+        weighted_laplacian as weighted_laplacian,
+    )
+    from magdb.analyses import (
+        bfs as bfs,
+        centrality as centrality,
+        components as components,
+        degree as degree,
+        dfs as dfs,
+        paths as paths,
+        reach as reach,
+        spread as spread,
+    )
+    from magdb.database import Database as Database, StoredMAG as StoredMAG, connect as connect
+    from magdb.errors import (
+        BusyError as BusyError,
+        InputError as InputError,
+        LimitError as LimitError,
+        MagError as MagError,
+        NotFoundError as NotFoundError,
+        StoreError as StoreError,
+        UnavailableError as UnavailableError,
+    )
+    from magdb.formats.reader import read as read
+    from magdb.formats.writer import export as export
+    from magdb.model.checks import (
+        is_isomorphism as is_isomorphism,
+        is_path as is_path,
+        is_trail as is_trail,
+        is_walk as is_walk,
+    )
+    from magdb.model.mag import MAG as MAG
+    from magdb.pictures import plot as plot
+    from magdb.store.changes import Change as Change
+
 __version__ = "0.1.0"
 
 # Imported on first use, so that `magdb --help` need not load polars, numba or the driver.
@@ -10,7 +53,8 @@ _MODULES = {
     "errors": "BusyError InputError LimitError MagError NotFoundError StoreError UnavailableError",
     "model.mag": "MAG",
     "model.checks": "is_isomorphism is_path is_trail is_walk",
-    "formats": "export read",
+    "formats.reader": "read",
+    "formats.writer": "export",
     "analyses": "bfs centrality components degree dfs paths reach spread",
     "algorithms.matrices": (
         "adjacency incidence laplacian normalized_laplacian reachability selection subdetermination "
@@ -18,8 +62,7 @@ _MODULES = {
     ),
     "pictures": "plot",
     "store.changes": "Change",
-    "store.database": "Database connect",
-    "store.stored": "StoredMAG",
+    "database": "Database StoredMAG connect",
 }
 _HOMES = {name: module for module, names in _MODULES.items() for name in names.split()}
 

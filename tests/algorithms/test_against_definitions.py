@@ -3,8 +3,7 @@
 import math
 
 import pytest
-from hypothesis import given, settings
-from hypothesis import strategies as st
+from hypothesis import given, settings, strategies as st
 from polars.testing import assert_frame_equal
 
 import magdb
@@ -71,7 +70,7 @@ def check_paths(case, by, max_wait=None):
                 assert all(
                     case.time(b[0]) - case.time(a[1]) <= max_wait
                     for a, b in zip(route, route[1:], strict=False)
-                )  # noqa: RUF007
+                )
 
 
 @many

@@ -1,0 +1,109 @@
+// Changing the graph, in batches of parallel lists. id() values are used only within one locked change.
+
+// name: create_vertices
+// For an empty graph. Returns the ids that the edges are joined by.
+UNWIND range(0, $count - 1) AS i
+CREATE (v:MagVertex:{{label}} {{key}})
+SET {{values}}
+WITH i, id(v) AS id ORDER BY i
+RETURN collect(id)
+
+// name: merge_vertices
+// The same, where a vertex may exist.
+UNWIND range(0, $count - 1) AS i
+MERGE (v:MagVertex:{{label}} {{key}})
+SET {{values}}
+WITH i, id(v) AS id ORDER BY i
+RETURN collect(id)
+
+// name: create_edges
+// For an empty graph. The count tells if someone deleted an end meanwhile.
+UNWIND range(0, $count - 1) AS i
+MATCH (a:{{label}}) WHERE id(a) = $origin[i]
+MATCH (b:{{label}}) WHERE id(b) = $target[i]
+CREATE (a)-[v:EDGE]->(b)
+SET {{values}}
+RETURN count(*)
+
+// name: merge_edges
+// The same, where an edge may exist.
+UNWIND range(0, $count - 1) AS i
+MATCH (a:{{label}}) WHERE id(a) = $origin[i]
+MATCH (b:{{label}}) WHERE id(b) = $target[i]
+MERGE (a)-[v:EDGE]->(b)
+SET {{values}}
+RETURN count(DISTINCT i)
+
+// name: delete_edges
+// By the elements of both ends, so that doing it twice is harmless.
+UNWIND range(0, $count - 1) AS i
+MATCH (a:MagVertex:{{label}} {{origin}})
+MATCH (b:MagVertex:{{label}} {{target}})
+WITH a, b
+MATCH (a)-[r:EDGE]->(b)
+DELETE r
+
+// name: find_vertices
+// The ids of those that exist.
+UNWIND range(0, $count - 1) AS i
+MATCH (v:MagVertex:{{label}} {{key}})
+RETURN collect(id(v))
+
+// name: delete_nodes
+// Vertices or class nodes, with all their relationships.
+UNWIND $id AS id
+MATCH (v:{{labels}}) WHERE id(v) = id
+DETACH DELETE v
+
+// name: delete_edges_by_id
+// For edges that no MAG can hold, which only an edit through Cypher makes.
+UNWIND $id AS id
+MATCH (:{{label}})-[r:EDGE]->() WHERE id(r) = id
+DELETE r
+
+// name: foreign_relationships
+// The types of the relationships on these nodes that are not edges of the MAG.
+UNWIND $id AS id
+MATCH (v:{{labels}})-[r]-(other) WHERE id(v) = id
+  AND NOT (type(r) = 'EDGE' AND other:MagVertex:{{label}} AND v:{{label}})
+RETURN collect(DISTINCT type(r))
+
+// name: set_properties
+// On vertices or class nodes: new values of d, or results. A null removes the property.
+UNWIND range(0, $count - 1) AS i
+MATCH (v:{{labels}}) WHERE id(v) = $id[i]
+SET {{values}}
+
+// name: merge_classes
+// Class nodes and their results.
+UNWIND range(0, $count - 1) AS i
+MERGE (v:MagClass {_mag: $mag, _keep: $keep, d: $d[i]})
+SET {{values}}
+
+// name: delete_bare_classes
+// Those that hold no result, and that nobody has linked to.
+UNWIND $id AS id
+MATCH (v:MagClass) WHERE id(v) = id AND size(keys(v)) <= $own AND NOT EXISTS { (v)--() }
+DELETE v
+
+// name: list_indexes
+// Those on a MAG's label. An index that backs a constraint has the constraint's name.
+SHOW INDEXES YIELD name, labelsOrTypes, entityType, properties, type, state, owningConstraint
+WHERE labelsOrTypes = [$mag] AND entityType = 'NODE' AND type = 'RANGE'
+RETURN name, properties, owningConstraint IS NOT NULL, state
+
+// name: create_key
+// The aspects together are unique.
+CREATE CONSTRAINT {{name}} IF NOT EXISTS FOR (v:{{label}}) REQUIRE ({{properties}}) IS UNIQUE
+
+// name: create_index
+// On d, and on each aspect.
+CREATE INDEX {{name}} IF NOT EXISTS FOR (v:{{label}}) ON ({{properties}})
+
+// name: drop_key
+// Before a MAG's vertices are deleted, which is quicker without it.
+DROP CONSTRAINT {{name}} IF EXISTS
+
+// name: drop_index
+// Likewise.
+DROP INDEX {{name}} IF EXISTS

@@ -1,0 +1,92 @@
+// Reading the graph in columns: one record of lists. collect() drops nulls, so each list guards against them.
+
+// name: count_labelled
+// From the count store, in constant time.
+MATCH (v:{{label}}) RETURN count(v)
+
+// name: count_vertices
+// Those that pass, with or without a d.
+MATCH (v:MagVertex:{{label}}) WHERE {{condition}} RETURN count(v)
+
+// name: next_boundary
+// Cuts a big MAG into ranges of d that the server's heap can hold.
+MATCH (v:{{label}}) WHERE v.d > $low RETURN v.d ORDER BY v.d SKIP $skip LIMIT 1
+
+// name: pull_vertices
+// The d of each vertex that passes.
+MATCH (v:MagVertex:{{label}}) WHERE {{condition}} RETURN collect(v.d)
+
+// name: pull_edges
+// The edges out of the vertices that pass. An end without a d, or outside the MAG, comes as 0.
+MATCH (v:{{label}}) WHERE {{condition}}
+MATCH (v)-[r:EDGE]->(b)
+RETURN collect(coalesce(v.d, 0)), collect(CASE WHEN b:{{label}} THEN coalesce(b.d, 0) ELSE 0 END),
+  collect(coalesce(r.weight, 1.0)){{attributes}}
+
+// name: vertex_ids
+// The id and d of each vertex that passes, from the index on d.
+MATCH (v:{{label}}) WHERE {{condition}} RETURN collect(id(v)), collect(v.d)
+
+// name: page_of_vertices
+// Without relying on d or on any index.
+MATCH (v:MagVertex:{{label}}) WITH v SKIP $skip LIMIT $limit RETURN collect(id(v))
+
+// name: class_ids
+// A MAG's class nodes, by sub-determination.
+MATCH (v:MagClass) WHERE v._mag = $mag AND v._keep IS NOT NULL AND v.d IS NOT NULL
+RETURN v._keep, collect(id(v))
+
+// name: scan_nodes
+// Properties of vertices or class nodes. A value of the wrong type comes as missing.
+UNWIND $id AS id
+MATCH (v:{{labels}}) WHERE id(v) = id
+RETURN collect(id){{columns}}
+
+// name: scan_edges
+// The edges out of these vertices, whatever state they are in.
+UNWIND $id AS id
+MATCH (v:{{label}})-[r:EDGE]->(b) WHERE id(v) = id
+RETURN collect(id(r)), collect(id), collect(id(b)),
+  collect(CASE WHEN r.weight IS :: INTEGER | FLOAT THEN toFloat(coalesce(r.weight, 1)) ELSE NaN END){{attributes}}
+
+// name: selected_by_query
+// The vertices and edges of a MAG among whatever a user's query returns, inside lists and paths too.
+CALL () {
+{{query}}
+}
+UNWIND [{{columns}}] + $magdb_nothing AS magdb_value
+UNWIND magdb_value AS magdb_item
+UNWIND CASE WHEN magdb_item IS :: PATH NOT NULL THEN nodes(magdb_item) + relationships(magdb_item)
+  ELSE magdb_item END AS magdb_part
+WITH CASE WHEN magdb_part IS :: NODE THEN magdb_part END AS v,
+  CASE WHEN magdb_part IS :: RELATIONSHIP THEN magdb_part END AS r, magdb_item IS :: PATH NOT NULL AS path
+WITH v, r, path, startNode(r) AS a, endNode(r) AS b
+WITH v, r, path, a, b, type(r) = 'EDGE' AND a:{{label}} AND b:{{label}} AS ours
+RETURN collect(DISTINCT CASE WHEN v:MagVertex:{{label}} THEN coalesce(v.d, 0) END),
+  collect(CASE WHEN ours THEN coalesce(a.d, 0) END), collect(CASE WHEN ours THEN coalesce(b.d, 0) END),
+  count(CASE WHEN path OR r IS NOT NULL THEN 1 END) > 0, count(*) > 0
+
+// name: selected_by_ids
+// The same from element ids, for a query that cannot be a subquery.
+CALL () {
+  UNWIND $nodes AS id MATCH (v:MagVertex:{{label}}) WHERE elementId(v) = id
+  RETURN collect(coalesce(v.d, 0)) AS vertices
+}
+CALL () {
+  UNWIND $relationships AS id MATCH (a:{{label}})-[r:EDGE]->(b:{{label}}) WHERE elementId(r) = id
+  RETURN collect(coalesce(a.d, 0)) AS origins, collect(coalesce(b.d, 0)) AS targets
+}
+RETURN vertices, origins, targets
+
+// name: foreign_functions
+// Functions from plugins, which may read files or call other hosts.
+SHOW USER DEFINED FUNCTIONS YIELD name RETURN collect(name)
+
+// name: ping
+// Whether the database answers.
+RETURN 1
+
+// name: read_result
+// One stored result, by the d of its vertices or classes.
+MATCH (v:{{labels}}) WHERE v[$property] IS NOT NULL AND v.d IS NOT NULL AND ($keep IS NULL OR v._mag = $mag AND v._keep = $keep)
+RETURN collect(v.d), collect(v[$property])

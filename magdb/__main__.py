@@ -1,0 +1,3 @@
+from magdb.cli import main
+
+main()

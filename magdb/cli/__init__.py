@@ -1,0 +1,26 @@
+"""The command line: parse, call the library, print. Heavy imports wait until a command runs."""
+
+import os
+import sys
+
+from magdb.errors import MagError
+
+
+def main() -> None:
+    from magdb.cli import admin, analyse, change, demo, files  # noqa: F401 (they register their commands)
+    from magdb.cli.app import run
+    from magdb.cli.terminal import say
+
+    try:
+        try:
+            run()
+        finally:
+            sys.stdout.flush()
+    except BrokenPipeError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())  # or Python complains as it exits
+    except (MagError, OSError, UnicodeError) as error:
+        say(f"Error: {error}")
+        sys.exit(1)
+    except MemoryError:
+        say("Error: Out of memory. Select a part with --where, or coarsen time with --bin.")
+        sys.exit(1)

@@ -1,0 +1,174 @@
+"""The commands that look at the store, query it, and run its servers."""
+
+import json
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+import magdb
+from magdb.cli.app import command
+from magdb.cli.change import report
+from magdb.cli.output import Output
+from magdb.cli.targets import Detach, Name, Target, Wait, stored_or_none
+from magdb.cli.terminal import say
+from magdb.errors import InputError, require, shown
+from magdb.options import Option
+
+if TYPE_CHECKING:
+    from magdb.server.local import LocalServer
+
+
+@command("list", "list")
+def list_mags(output: Output) -> None:
+    """List the stored MAGs."""
+    with magdb.connect() as db:
+        output.table(db.list())
+
+
+@command("info", "info transit --as json")
+def info(
+    target: Target,
+    output: Output,
+    revision: Annotated[int | None, Option("An earlier revision.", int, metavar="N")] = None,
+) -> None:
+    """Describe a MAG: its aspects, sizes, couplings and written results."""
+    with stored_or_none(target) as stored:
+        if stored is None and revision is not None:
+            raise InputError("--revision needs a stored MAG, and this is a file.")
+        output.record(stored.info(revision) if stored else magdb.read(target).info())
+
+
+@command("history", "history transit")
+def history(name: Name, output: Output) -> None:
+    """List a MAG's revisions: when, what and how much."""
+    with magdb.connect() as db:
+        output.table(db[name].history())
+
+
+@command("diff", "diff contacts 1 2")
+def diff(
+    name: Name,
+    old: Annotated[int, Option("A revision.", metavar="A", positional=True)],
+    new: Annotated[int, Option("The revision to compare it with.", metavar="B", positional=True)],
+    output: Output,
+    vertices: Annotated[bool, Option("List vertices in place of edges.")] = False,
+) -> None:
+    """List the edges added, removed or changed between two revisions."""
+    with magdb.connect() as db:
+        output.table(db[name].diff(old, new, vertices=vertices))
+
+
+@command("check", "check transit")
+def check(
+    output: Output,
+    name: Annotated[
+        str | None, Option("A stored MAG; all by default.", str, metavar="[NAME]", positional=True)
+    ] = None,
+    repair: Annotated[bool, Option("Adopt edits made through Cypher as a revision, and renumber.")] = False,
+    detach: Detach = False,
+    wait: Wait = None,
+) -> None:
+    """Compare the graph with its history, d values and indexes.
+
+    Exits with 1 if they differ.
+    """
+    import polars as pl
+
+    with magdb.connect(wait=wait) as db:
+        names = db.list()["name"].to_list() if name is None else [name]
+        for one in names if repair else ():
+            report(one, db[one].repair(detach=detach))
+        found = [db[one].check().select(pl.lit(one).alias("name"), pl.all()) for one in names]
+    if not any(problems.height for problems in found):
+        say(f"No difference in {', '.join(names) or 'an empty store'}.")
+        return
+    output.table(pl.concat(found))
+    say("`magdb check NAME --repair` adopts these edits; `magdb rollback NAME REVISION` undoes them.")
+    raise typer.Exit(1)
+
+
+def _parameter(text: str) -> tuple[str, Any]:
+    key, equals, value = text.partition("=")
+    if not equals:
+        raise InputError(f"--param takes KEY=VALUE; got {shown(text)}.")
+    try:
+        return key, json.loads(value, parse_constant=str)
+    except ValueError:
+        return key, value
+
+
+@command("cypher", "cypher 'MATCH (v:transit {mode: $m}) RETURN v.location, v.time' --param m=Bus")
+def cypher(
+    query: Annotated[str, Option("A Cypher query.", positional=True)],
+    output: Output,
+    param: Annotated[
+        list[str] | None, Option("A parameter; its value is JSON, or else text.", list[str], metavar="K=V")
+    ] = None,
+    allow_writes: Annotated[bool, Option("Let the query change the database.")] = False,
+) -> None:
+    """Run a Cypher query and show its rows."""
+    parameters = dict(map(_parameter, param or ()))
+    with magdb.connect() as db:
+        output.table(db.cypher(query, parameters, allow_writes=allow_writes))
+
+
+@command("serve", "serve --port 8000")
+def serve(
+    host: Annotated[str, Option("The address; any but loopback needs MAGDB_TOKEN.")] = "127.0.0.1",
+    port: Annotated[int, Option("The port, or 0 for a free one.")] = 8000,
+    allow_writes: Annotated[bool, Option("Let requests load edges and write results.")] = False,
+) -> None:
+    """Serve the HTTP API, and a page to explore the stored MAGs."""
+    for module in ("fastapi", "uvicorn", "python_multipart"):
+        require(module, "web")
+    from magdb.web.service import serve
+
+    serve(host, port, allow_writes)
+
+
+def _server() -> "LocalServer":
+    from magdb.server.local import LocalServer
+
+    return LocalServer()
+
+
+@command("server start", "server start")
+def start() -> None:
+    """Install and start the local Neo4j, unless it runs."""
+    _server().start()
+    print(f"Neo4j is running at {_server().uri}.")
+
+
+@command("server stop", "server stop")
+def stop() -> None:
+    """Stop the local Neo4j."""
+    print("Neo4j has stopped." if _server().stop() else "Neo4j was not running.")
+
+
+@command("server status", "server status --as json")
+def status(
+    output: Output, show_password: Annotated[bool, Option("For attaching Neo4j's own tools.")] = False
+) -> None:
+    """Tell whether the local Neo4j runs, and where."""
+    output.record(_server().status(show_password))
+
+
+@command("server backup", "server backup store.dump")
+def backup(file: Annotated[Path, Option("The dump to write.", positional=True)]) -> None:
+    """Dump the whole local store, with its history.
+
+    The server stops meanwhile.
+    """
+    _server().backup(file)
+    print(f"Wrote {file}.")
+
+
+@command("server restore", "server restore store.dump")
+def restore(file: Annotated[Path, Option("A dump from `server backup`.", positional=True)]) -> None:
+    """Replace the whole local store with a dump.
+
+    The store as it was is dumped first, to before-restore.dump in the server's home.
+    """
+    _server().restore(file)
+    print(f"Restored {file}.")

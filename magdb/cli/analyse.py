@@ -1,0 +1,114 @@
+"""The analyses as commands, made from their declarations; and matrices and pictures."""
+
+import shlex
+import sys
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import magdb
+from magdb import jobs
+from magdb.analyses import ANALYSES, Keep, Weighted
+from magdb.cli.app import command
+from magdb.cli.output import Output
+from magdb.cli.targets import Target, Wait, opened
+from magdb.cli.terminal import say
+from magdb.errors import InputError, choose
+from magdb.jobs import Extras, Scope
+from magdb.options import Option, declared
+from magdb.pictures import plot as draw
+
+if TYPE_CHECKING:
+    import polars as pl
+
+    from magdb.model.mag import MAG
+
+MATRICES = (
+    "adjacency", "incidence", "laplacian", "weighted-laplacian", "normalized-laplacian", "subdetermination",
+    "selection", "reachability",
+)  # fmt: skip
+
+Zeta = Annotated[str | None, declared(Extras)[0].option]
+
+
+def _register(name: str) -> None:
+    analysis = ANALYSES[name]
+
+    def analyse(
+        mag_or_file: Target, scope: Scope, extras: Extras, output: Output, wait: Wait = None, **options: Any
+    ) -> None:
+        with opened(mag_or_file, scope, wait) as (mag, stored):
+            table = jobs.run(name, mag, options, extras, stored, shlex.join(["magdb", *sys.argv[1:]]))
+        if options.get("target") is not None and output.style is None and output.kind() == "table":
+            table = _itinerary(mag, table)
+        output.table(table)
+
+    analyse.__doc__ = analysis.function.__doc__
+    command(name, analysis.example, *declared(analysis.function))(analyse)
+
+
+for _name in ANALYSES:
+    _register(_name)
+
+
+def _itinerary(mag: "MAG", path: "pl.DataFrame") -> "pl.DataFrame":
+    """Without the vertices in the middle of a wait."""
+    import polars as pl
+
+    places = [name for name in mag.aspects if name != mag.time]
+    if mag.time is None or not places:
+        return path
+    stay = pl.struct(places).rle_id()
+    short = path.filter(stay.is_first_distinct() | stay.is_last_distinct())
+    if short.height < path.height:
+        say(f"Each wait is shown by its start and end. --as table shows all {path.height:,} vertices.")
+    return short
+
+
+@command("matrix", "matrix transit adjacency --keep location -o adjacency.mtx")
+def matrix(
+    target: Target,
+    kind: Annotated[str, Option("Which matrix.", choices=MATRICES, positional=True)],
+    file: Annotated[Path, Option("A .mtx or .npz file.", flag="--output -o", metavar="FILE")],
+    scope: Scope,
+    keep: Keep = None,
+    zeta: Zeta = None,
+    weighted: Weighted = False,
+    rho: Annotated[float | None, Option("The weight of one step in reachability.", float)] = None,
+) -> None:
+    """Write one of the paper's matrices.
+
+    Its rows are listed beside it in FILE.rows.csv, and its columns, if they differ, in FILE.columns.csv.
+    """
+    from magdb.formats import matrixfile
+
+    choose("extension for -o", file.suffix.lower(), (".mtx", ".npz"))
+    if (rho is not None and kind != "reachability") or (
+        weighted and kind in ("subdetermination", "selection")
+    ):
+        raise InputError(f"{kind} takes no {'--weighted' if rho is None else '--rho'}.")
+    options = ({} if rho is None else {"rho": rho}) | (
+        {"weighted": True} if weighted and kind != "weighted-laplacian" else {}
+    )
+    with opened(target, scope) as (mag, _):
+        keep = Extras(zeta).kept(mag, keep)
+        result = getattr(magdb, kind.replace("-", "_"))(mag, keep, **options)
+    written = matrixfile.write(result, kind, mag, keep, file)
+    say(f"Wrote a {result.shape[0]:,} x {result.shape[1]:,} matrix to {', '.join(map(str, written))}.")
+
+
+@command("plot", "plot transit --kind timeline -o transit.png", *declared(draw))
+def plot(
+    mag_or_file: Target,
+    file: Annotated[Path, Option("A .png, .svg or .pdf file.", flag="--output -o", metavar="FILE")],
+    scope: Scope,
+    zeta: Zeta = None,
+    **options: Any,
+) -> None:
+    """Draw a MAG as layers, a timeline, its aggregate or its matrix."""
+    with opened(mag_or_file, scope) as (mag, stored):
+        options["keep"] = Extras(zeta).kept(mag, options["keep"])
+        if stored and options["color"] is not None:
+            written = {name for result in stored.info()["results"] for name in result["properties"]}
+            if options["color"] in written:
+                options["color"] = stored.result(options["color"])
+        draw(mag, file, **options)

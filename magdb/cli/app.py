@@ -1,0 +1,113 @@
+"""The command tree, and how options that are declared once become a command's parameters."""
+
+import dataclasses
+import inspect
+import sys
+from collections.abc import Callable
+from typing import Annotated, Any, Literal, NamedTuple, TypeVar
+
+import typer
+
+import magdb
+from magdb.cli import terminal
+from magdb.options import Declared, declared
+
+F = TypeVar("F", bound=Callable[..., None])
+
+
+class Command(NamedTuple):
+    function: Callable[..., None]
+    example: str
+    options: list[Declared]
+
+
+COMMANDS: dict[str, Command] = {}
+_ORDER = (
+    ["demo", "load", "list", "info", "degree", "bfs", "dfs", "paths", "reach", "components", "centrality", "spread", "matrix", "plot", "cypher"]
+)
+
+
+def command(name: str, example: str, *more: Declared) -> Callable[[F], F]:
+    """Register a command. A parameter whose type is a dataclass of options stands for all of them.
+
+    `more` are further options, which the function takes as keywords.
+    """
+
+    def register(function: F) -> F:
+        COMMANDS[name] = Command(function, example, list(more))
+        return function
+
+    return register
+
+
+def _parameter(name: str, kind: Any, default: Any, option: Any) -> inspect.Parameter:
+    kind = Literal[option.choices] if option.choices else kind
+    if option.positional:
+        info = typer.Argument(help=option.help, metavar=option.metavar or name.upper(), show_default=False)
+    else:
+        flag = option.flag or "--" + name.replace("_", "-")
+        shows = default not in (None, False)
+        info = typer.Option(*flag.split(), help=option.help, metavar=option.metavar, show_default=shows)
+    annotation = Annotated[kind | None if default is None else kind, info]  # type: ignore[valid-type]
+    return inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=default, annotation=annotation)
+
+
+def _callback(spec: Command, with_options: bool) -> Callable[..., None]:
+    parameters = inspect.signature(spec.function).parameters.values()
+    groups = {p.name: p.annotation for p in parameters if dataclasses.is_dataclass(p.annotation)}
+
+    def callback(**values: Any) -> None:
+        for name, group in groups.items():
+            values[name] = group(**{option.name: values.pop(option.name) for option in declared(group)})
+        with terminal.reporting():
+            spec.function(**values)
+
+    if with_options:
+        options = [
+            *declared(spec.function),
+            *spec.options,
+            *(o for group in groups.values() for o in declared(group)),
+        ]
+        signature = [_parameter(*option) for option in options]
+        callback.__annotations__ = {parameter.name: parameter.annotation for parameter in signature}
+    callback.__signature__ = inspect.Signature(signature if with_options else [])  # type: ignore[attr-defined]
+    return callback
+
+
+def _version(wanted: bool) -> None:
+    if wanted:
+        print(f"magdb {magdb.__version__}")
+        raise typer.Exit
+
+
+def _main(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_version, is_eager=True, help="Show the version.")
+    ] = False,
+) -> None:
+    """MultiAspect Graphs in Neo4j: load a network, analyse it on real paths, and write the results back."""
+
+
+def build(wanted: Callable[[str], bool]) -> typer.Typer:
+    """The app. Only the `wanted` commands get their options, since building those takes most of the time."""
+    settings: dict[str, Any] = {
+        "rich_markup_mode": None,
+        "no_args_is_help": True,
+        "pretty_exceptions_enable": False,
+        "context_settings": {"help_option_names": ["-h", "--help"], "max_content_width": 110},
+    }
+    app = typer.Typer(callback=_main, epilog="Start with: magdb demo", **settings)
+    server = typer.Typer(help="Run the local Neo4j.", epilog="Example: magdb server status", **settings)
+    app.add_typer(server, name="server")
+    for name in dict.fromkeys([*_ORDER, *COMMANDS]):
+        spec, word = COMMANDS[name], name.removeprefix("server ")
+        register = (app if word == name else server).command(
+            word, help=inspect.getdoc(spec.function), epilog=f"\b\nExample: magdb {spec.example}"
+        )
+        register(_callback(spec, wanted(word)))
+    return app
+
+
+def run() -> None:
+    completing = len(sys.argv) == 1  # the shell passes the words to complete in the environment
+    build(lambda word: completing or word in sys.argv)(prog_name="magdb")

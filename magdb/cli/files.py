@@ -1,0 +1,58 @@
+"""The commands that write a MAG to a file."""
+
+from typing import Annotated
+
+import magdb
+from magdb.analyses import Keep
+from magdb.cli.app import command
+from magdb.cli.output import Raw
+from magdb.cli.targets import Target, opened
+from magdb.formats.options import EXPORTS, Reading
+from magdb.jobs import Scope
+from magdb.options import Option
+
+Out = Annotated[str, Option("The file to write, or - for standard output.", positional=True)]
+As = Annotated[
+    str | None, Option("The format, if the extension does not tell it.", str, "--as", choices=EXPORTS)
+]
+WithCouplings = Annotated[bool, Option("Write implied edges as given ones.")]
+
+
+@command("convert", "convert contacts.txt contacts.parquet --delay 1")
+def convert(
+    files: Annotated[list[str], Option("What to read.", metavar="FILE...", positional=True)],
+    out: Out,
+    reading: Reading,
+    written_as: As = None,
+    keep: Keep = None,
+    with_couplings: WithCouplings = False,
+    raw: Raw = False,
+) -> None:
+    """Read files and write them in another format, with no database.
+
+    A .parquet file keeps the MAG whole, and then reads without options.
+    """
+    magdb.export(
+        magdb.read(files, **vars(reading)), out, written_as, keep=keep, with_couplings=with_couplings, raw=raw
+    )
+
+
+@command("export", "export transit transit.parquet")
+def export(
+    target: Target,
+    out: Out,
+    scope: Scope,
+    written_as: Annotated[
+        str | None,
+        Option("The format, if the extension does not tell it.", str, "--format --as", choices=EXPORTS),
+    ] = None,
+    keep: Keep = None,
+    with_couplings: WithCouplings = False,
+    raw: Raw = False,
+) -> None:
+    """Write a MAG, or a part of it, to a file.
+
+    A .parquet file keeps one revision whole, without history or results.
+    """
+    with opened(target, scope) as (mag, _):
+        magdb.export(mag, out, written_as, keep=keep, with_couplings=with_couplings, raw=raw)

@@ -1,0 +1,118 @@
+"""Results: a table on a terminal, CSV in a pipe, or a file by its extension."""
+
+import json
+import sys
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+from magdb.cli.terminal import printable, say
+from magdb.errors import choose
+from magdb.options import Option
+
+if TYPE_CHECKING:
+    import polars as pl
+
+_SCREEN_ROWS = 200
+
+Raw = Annotated[bool, Option("Leave text that looks like a spreadsheet formula as it is.")]
+
+
+@dataclass(frozen=True)
+class Output:
+    style: Annotated[
+        str | None,
+        Option(
+            "By default a table on a terminal, and CSV in a pipe.",
+            str,
+            "--as",
+            choices=("table", "csv", "json"),
+        ),
+    ] = None
+    file: Annotated[
+        Path | None,
+        Option("Write .csv, .tsv, .json, .jsonl, .xlsx or .parquet.", Path, "--output -o", "FILE"),
+    ] = None
+    raw: Raw = False
+
+    def __post_init__(self) -> None:
+        self.kind()  # a wrong extension is refused before the work, not after it
+
+    def kind(self) -> str:
+        if self.file is None:
+            return self.style or ("table" if sys.stdout.isatty() else "csv")
+        from magdb.formats.output import KINDS
+
+        suffix = self.file.suffix.lower().removeprefix(".")
+        if suffix not in KINDS and self.style in KINDS:
+            return str(self.style)
+        return choose("extension for -o", suffix, KINDS)
+
+    def table(self, table: "pl.DataFrame") -> None:
+        from magdb.formats import output
+
+        if self.file is not None:
+            with output.replacing(self.file) as stream:
+                output.write_table(table, stream, self.kind(), self.raw)
+        elif self.kind() != "table":
+            output.write_table(table, sys.stdout.buffer, self.kind(), self.raw)
+        elif self.style is None and table.height > _SCREEN_ROWS:
+            print_table(table.head(_SCREEN_ROWS))
+            say(
+                f"The first {_SCREEN_ROWS} of {table.height:,} rows. See all with --as table, a pipe or -o FILE."
+            )
+        else:
+            print_table(table)
+
+    def record(self, record: Mapping[str, Any]) -> None:
+        """One description: a JSON object, or otherwise a row for each of its entries."""
+        import polars as pl
+
+        from magdb.formats.output import replacing
+
+        if self.kind() != "json":
+            rows = [(key, _text(item)) for key, value in record.items() for item in _items(value)]
+            self.table(pl.DataFrame(rows, {"property": pl.String, "value": pl.String}, orient="row"))
+        elif self.file is None:
+            print(json.dumps(record, indent=2))
+        else:
+            with replacing(self.file) as stream:
+                stream.write(json.dumps(record, indent=2).encode() + b"\n")
+
+
+def _items(value: Any) -> list[Any]:
+    return value if isinstance(value, list) and value and isinstance(value[0], dict) else [value]
+
+
+def _text(value: Any) -> str:
+    if isinstance(value, dict):
+        return "; ".join(f"{key}: {_text(item)}" for key, item in value.items() if item is not None)
+    if isinstance(value, list):
+        return ", ".join(map(_text, value))
+    return "" if value is None else json.dumps(value) if isinstance(value, bool) else str(value)
+
+
+def print_table(table: "pl.DataFrame") -> None:
+    from rich import box
+    from rich.console import Console
+    from rich.table import Table
+    from rich.text import Text
+
+    from magdb.formats.output import flattened
+
+    def cell(value: Any) -> Text:
+        return Text(
+            f"{value:.8g}" if isinstance(value, float) and abs(value) < 1e6 else printable(_text(value))
+        )
+
+    grid = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False)
+    for column in table:
+        grid.add_column(cell(column.name), justify="right" if column.dtype.is_numeric() else "left")
+    for row in flattened(table).iter_rows():
+        grid.add_row(*map(cell, row))
+    console = Console(width=100_000)  # the terminal may wrap a wide row, but no value is cut
+    with console.capture() as captured:
+        console.print(grid)
+    for line in captured.get().splitlines() if table.width else ():
+        print(line.rstrip())

@@ -1,0 +1,58 @@
+"""Messages and progress bars, on standard error."""
+
+import re
+import sys
+import time
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from magdb.progress import Advance
+
+_PATIENCE = 0.5  # seconds before work counts as long enough for a bar
+
+
+def printable(text: str) -> str:
+    """With control characters spelled out, so that a label cannot drive the terminal."""
+    return re.sub("[\x00-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069]", lambda found: ascii(found[0])[1:-1], text)
+
+
+def say(message: str) -> None:
+    print("\n".join(map(printable, message.split("\n"))), file=sys.stderr, flush=True)
+
+
+@contextmanager
+def _bar(title: str, total: int) -> Iterator["Advance"]:
+    from rich import console, progress
+
+    bars = progress.Progress(console=console.Console(stderr=True), transient=True, redirect_stdout=False)
+    task, started = bars.add_task(title, total=total), time.monotonic()
+    with ExitStack() as stack:
+
+        def advance(steps: int) -> None:
+            bars.advance(task, steps)
+            if not bars.live.is_started and time.monotonic() - started > _PATIENCE:
+                stack.enter_context(bars)
+
+        yield advance
+
+
+@contextmanager
+def reporting() -> Iterator[None]:
+    """Show the library's notices, and on a terminal its progress."""
+    import logging
+
+    from magdb import progress
+
+    class Handler(logging.Handler):
+        def emit(self, record: logging.LogRecord) -> None:
+            say(record.getMessage())
+
+    with ExitStack() as stack:
+        progress.log.addHandler(handler := Handler())
+        stack.callback(progress.log.removeHandler, handler)
+        progress.log.setLevel(logging.INFO)
+        if sys.stderr.isatty():
+            stack.enter_context(progress.watched(_bar))
+        yield

@@ -1,0 +1,91 @@
+"""What the front ends share around an analysis: choosing the part of a MAG, and writing the result back."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Annotated, Any
+
+from magdb.analyses import ANALYSES, best_rows
+from magdb.errors import InputError
+from magdb.options import Option
+
+if TYPE_CHECKING:
+    import polars as pl
+
+    from magdb.database import StoredMAG
+    from magdb.model.mag import MAG
+
+
+@dataclass(frozen=True)
+class Scope:
+    """Which part of a MAG to work on."""
+
+    where: Annotated[
+        Any, Option("Keep the vertices that pass: mode=Bus,Tram or time=10..20.", list[str], metavar="TEST")
+    ] = None
+    cypher: Annotated[
+        str | None,
+        Option("Keep the vertices, edges or paths that a read-only query returns.", str, metavar="QUERY"),
+    ] = None
+    couple: Annotated[
+        Any,
+        Option(
+            "Override a coupling: ASPECT=forward|ordinal|all|none[:WEIGHT|:elapsed]",
+            list[str],
+            metavar="RULE",
+        ),
+    ] = None
+    revision: Annotated[int | None, Option("An earlier revision.", int, metavar="N")] = None
+    full: Annotated[bool, Option("Add every combination of elements as a vertex first.")] = False
+
+    def pull(self, stored: "StoredMAG") -> "MAG":
+        """Padding comes before the selection, so then the database cannot do the selecting."""
+        pads = self.full and self.cypher is None
+        mag = stored.pull(None if pads else self.where, cypher=self.cypher, revision=self.revision)
+        return self.narrow(mag) if pads else mag.select(couple=self.couple)
+
+    def narrow(self, mag: "MAG") -> "MAG":
+        return (mag.padded() if self.full else mag).select(self.where, self.couple)
+
+
+@dataclass(frozen=True)
+class Extras:
+    """What every analysis takes on the command line and over HTTP, besides its scope."""
+
+    zeta: Annotated[
+        str | None, Option("--keep as the paper's bits, the first aspect rightmost.", str, metavar="BITS")
+    ] = None
+    write: Annotated[str | None, Option("Store the result as PREFIX_column.", str, metavar="PREFIX")] = None
+    to_members: Annotated[bool, Option("Write a class's values on its vertices too.")] = False
+
+    def kept(self, mag: "MAG", keep: Any) -> Any:
+        if self.zeta is None:
+            return keep
+        if keep is not None:
+            raise InputError("Give --keep or --zeta, not both.")
+        return mag._core.numbering.kept_by_zeta(self.zeta)
+
+
+def run(
+    name: str,
+    mag: "MAG",
+    options: Mapping[str, Any],
+    extras: Extras,
+    stored: "StoredMAG | None",
+    command: str,
+) -> "pl.DataFrame":
+    """An analysis's table. All of it is written back, even where `top` shows only some rows."""
+    analysis = ANALYSES[name]
+    options = {**options, "keep": extras.kept(mag, options.get("keep"))}
+    if extras.write is None:
+        if extras.to_members:
+            raise InputError("--to-members goes with --write.")
+        return analysis.function(mag, **options)
+    if not analysis.writable(options):
+        raise InputError("spread and paths --to give no value per vertex, so they have nothing to --write.")
+    if stored is None:
+        raise InputError("--write needs a stored MAG, and this is a file. Load it first.")
+    top = options.pop("top", None)
+    table = analysis.function(mag, **options)
+    shown = best_rows(mag, table, top, options.get("by", "hops") if name == "paths" else None)
+    stored.write(table, extras.write, of=mag, to_members=extras.to_members, command=command)
+    return shown

@@ -1,0 +1,161 @@
+"""Comparing the graph with its history, and settling a difference either way: repair or rollback."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+import polars as pl
+
+from magdb.errors import InputError, listing, shown
+from magdb.model.arrays import Ids, Mask, locate, pair_order, run_starts
+from magdb.model.core import Core
+from magdb.model.rows import end_columns
+from magdb.model.tables import core_from, tables_of
+from magdb.store import catalog, changes, graph, history, indexes, scan
+from magdb.store.catalog import Head
+from magdb.store.changes import Change, Edit, commit
+from magdb.store.columns import Lists
+from magdb.store.edits import current
+from magdb.store.graph import Doomed, Picture, Plan
+from magdb.store.lease import Lease
+from magdb.store.queries import query
+from magdb.store.runner import Runner
+
+
+class Problem(NamedTuple):
+    problem: str
+    found: int
+    example: str
+
+
+class Survey(NamedTuple):
+    """The graph as it is. `picture` leaves out what no MAG can hold, and the rest gives the ids of that."""
+
+    picture: Picture
+    d: Ids
+    broken_vertices: Ids  # without an element of the right type, or a second copy
+    leaving_edges: Ids
+    surplus_edges: Ids  # self-loops, and all but the last of parallel edges
+
+
+def survey(runner: Runner, head: Head, expected: Core) -> Survey:
+    names = head.numbering.names
+    schema = dict(expected.vertex_table().schema)
+    ids, table = scan.nodes(runner, scan.vertex_labels(head.name), scan.vertex_ids(runner, head.name), schema)
+    order = np.argsort(ids)
+    ids, table = ids[order], table[order]
+    complete = pl.all_horizontal(pl.col(names).is_not_null())
+    sound = table.select(complete & pl.struct(names).is_first_distinct()).to_series().to_numpy()
+
+    (edge_ids, origin, target), values = scan.edges(
+        runner, head.name, ids[sound], head.revision.edge_attributes
+    )
+    leaving = locate(ids, target) < 0
+    origin, target = locate(ids[sound], origin), locate(ids[sound], target)
+    inside = np.flatnonzero(target >= 0)
+    inside = inside[np.argsort(edge_ids[inside])]
+    inside = inside[pair_order(origin[inside], target[inside])]
+    kept = np.roll(run_starts(origin[inside], target[inside]), -1) & (origin[inside] != target[inside])
+    table, rows = table.filter(sound), inside[kept]
+    ends = [table[name].gather(end[rows]) for end in (origin, target) for name in names]
+    edges = pl.DataFrame([*map(pl.Series.alias, ends, end_columns(names)), *(c.gather(rows) for c in values)])
+    picture = Picture(edges, pl.DataFrame([column for column in table if column.name != "d"]))
+    return Survey(
+        picture, table["d"].fill_null(0).to_numpy(), ids[~sound], edge_ids[leaving], edge_ids[inside[~kept]]
+    )
+
+
+def problems(runner: Runner, head: Head) -> list[Problem]:
+    expected = current(runner, head)
+    return list(_problems(runner, head, expected, survey(runner, head, expected)))
+
+
+def _problems(runner: Runner, head: Head, expected: Core, found: Survey) -> Iterator[Problem]:
+    plan, count = Plan.between(found.picture, expected), len(head.numbering.names)
+
+    def rows(problem: str, table: pl.DataFrame, mask: Mask, width: int) -> Iterator[Problem]:
+        if mask.any():
+            yield Problem(problem, int(mask.sum()), listing(table.row(int(np.argmax(mask)))[:width], 64))
+
+    for kind, ours, theirs, difference, width in [
+        ("vertices", plan.after.vertices, found.picture.vertices, plan.vertices, count),
+        ("edges", plan.after.edges, found.picture.edges, plan.edges, 2 * count),
+    ]:
+        yield from rows(f"{kind} missing from the graph", ours, difference.added, width)
+        yield from rows(f"{kind} that the history lacks", theirs, difference.went, width)
+        yield from rows(f"{kind} with other values", ours, difference.changed, width)
+    wrong = (found.d != expected.numbering.encode(found.picture.vertices)) & ~plan.vertices.went
+    yield from rows("vertices with a wrong or missing d", found.picture.vertices, wrong, count)
+    classes = graph.class_numbers(runner, head.name, expected.numbering)
+    for problem, ids in [
+        ("vertices without proper elements, or repeated", found.broken_vertices),
+        ("edges that leave the MAG", found.leaving_edges),
+        ("self-loops or parallel edges", found.surplus_edges),
+        ("class nodes with a wrong d", scan.joined([ids[old != new] for ids, old, new in classes])),
+    ]:
+        if len(ids):
+            yield Problem(problem, len(ids), f"id {ids[0]}")
+    if absent := indexes.missing(runner, head.name, head.numbering.names):
+        yield Problem("indexes missing", len(absent), listing(absent[0].properties))
+
+
+def _settle(lease: Lease, head: Head, edit: Edit, found: Survey, detach: bool) -> Change:
+    broken = Doomed(found.broken_vertices, found.broken_vertices[:0])
+    if not detach:
+        graph.refuse_foreign(lease, broken)
+        if len(found.leaving_edges):
+            raise graph.needs_detach(head.name, ["EDGE"])
+
+    def tidy() -> None:
+        graph.delete(lease, broken)
+        surplus = Lists(id=np.concatenate([found.leaving_edges, found.surplus_edges]))
+        lease.run("Deleting edges", query("delete_edges_by_id", label=lease.label), surplus)
+        indexes.create(lease, head.numbering.names)
+
+    return commit(lease, head, replace(edit, found=found.picture, tidy=tidy), detach)
+
+
+def rollback(runner: Runner, name: str, number: int, detach: bool) -> Change:
+    with changes.editing(runner, name) as (lease, head):
+        new = history.read_core(
+            runner, name, head.state, catalog.read_revision(runner, name, head.state, number)
+        )
+        old = current(runner, head)
+        edit = Edit("rollback", f"to revision {number}", old, new)
+        return _settle(lease, head, edit, survey(runner, head, old), detach)
+
+
+def repair(runner: Runner, name: str, detach: bool) -> Change:
+    with changes.editing(runner, name) as (lease, head):
+        old = current(runner, head)
+        found = survey(runner, head, old)
+        wrong = [problem.problem for problem in _problems(runner, head, old, found)]
+        if not wrong:
+            return Change(head.state.revision, changed=False)
+        edges, vertices = found.picture
+        if len(found.broken_vertices) or not edges["weight"].is_finite().all():
+            raise InputError(
+                f"{shown(name)} has a vertex without proper elements, or a weight that is not a number, which "
+                f"cannot be adopted. Mend it in Cypher, or undo all edits: magdb rollback {name} {head.state.revision}"
+            )
+        edit = Edit("repair", "; ".join(wrong), old, _adopted(old, edges, vertices))
+        return _settle(lease, head, edit, found, detach)
+
+
+def _adopted(old: Core, edges: pl.DataFrame, vertices: pl.DataFrame) -> Core:
+    """The MAG that the graph holds. Its isolated vertices become declared, and edited attributes annotations."""
+    names, tables = old.rules.aspects, tables_of(old)
+    declared = vertices.select(names)
+    for side in ("from", "to"):
+        declared = declared.join(
+            edges, left_on=names, right_on=[f"{side}_{name}" for name in names], how="anti"
+        )
+    declared = pl.concat([declared, tables["vertices"].join(vertices, on=names, how="semi")])
+    plan = Plan.between(
+        Picture(edges, vertices), core_from(tables | {"edges": edges, "vertices": declared}, old.rules)
+    )
+    edited = vertices.join(plan.after.vertices.filter(plan.vertices.changed), on=names, how="semi")
+    if not edited.height:
+        return plan.core
+    return core_from(tables_of(plan.core) | {"annotations:": edited}, old.rules)

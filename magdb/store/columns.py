@@ -1,0 +1,107 @@
+"""Columns to and from Bolt: the lists that travel, and the query fragments that go with them.
+
+Times travel as text or integers, since the driver converts each temporal value in Python.
+"""
+
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any
+
+import polars as pl
+
+from magdb.model.elements import UTC, type_name
+from magdb.store import queries
+from magdb.store.queries import Fragment
+
+_PARSERS = {"date": "date", "datetime": "localdatetime", "utc-datetime": "datetime"}
+_CYPHER_TYPES = {
+    "integer": "INTEGER",
+    "float": "INTEGER | FLOAT",
+    "text": "STRING",
+    "boolean": "BOOLEAN",
+    "date": "DATE",
+    "datetime": "LOCAL DATETIME",
+    "utc-datetime": "ZONED DATETIME",
+}
+
+
+def outgoing(column: pl.Series) -> list[Any]:
+    if column.dtype == pl.Date:
+        column = column.dt.to_string("%Y-%m-%d")
+    elif column.dtype.is_temporal():
+        column = column.dt.to_string("%Y-%m-%dT%H:%M:%S%.f" + "Z" * (column.dtype == UTC))
+    return column.to_list()
+
+
+def parsed(expression: str, dtype: pl.DataType) -> Fragment:
+    """What turns one of the `outgoing` values back into its type."""
+    return Fragment(f"{_PARSERS[type_name(dtype)]}({expression})" if dtype.is_temporal() else expression)
+
+
+class Lists:
+    """The parameters of a batched query: lists to cut into batches, and values that every batch gets."""
+
+    def __init__(self, **lists: Any) -> None:
+        self.lists = {name: pl.Series(values) for name, values in lists.items()}
+        self.values: dict[str, Any] = {}
+
+    def __len__(self) -> int:
+        return len(next(iter(self.lists.values())))
+
+    def batch(self, start: int, stop: int) -> dict[str, Any]:
+        cut = {name: outgoing(column[start:stop]) for name, column in self.lists.items()}
+        return {**self.values, **cut, "count": stop - start}
+
+    def _item(self, column: pl.Series) -> Fragment:
+        name = f"c{len(self.lists)}"
+        self.lists[name] = column
+        return parsed(f"${name}[i]", column.dtype)
+
+    def pattern(self, names: Sequence[str], columns: Iterable[pl.Series]) -> Fragment:
+        """`{name: $c0[i], ...}`"""
+        pairs = zip(names, columns, strict=True)
+        return Fragment("{" + ", ".join(f"{queries.key(name)}: {self._item(c)}" for name, c in pairs) + "}")
+
+    def assignments(self, columns: Iterable[pl.Series], removed: Iterable[str] = ()) -> Fragment:
+        """`v.name = $c0[i], v.other = null, ...`"""
+        values = dict.fromkeys(removed, "null") | {column.name: self._item(column) for column in columns}
+        return Fragment(", ".join(f"{_property('v', name, self.values)} = {v}" for name, v in values.items()))
+
+
+def _property(variable: str, name: str, parameters: dict[str, Any]) -> str:
+    if queries.is_plain(name):
+        return f"{variable}.{queries.key(name)}"
+    parameter = f"k{len(parameters)}"  # slower, and safe for any name
+    parameters[parameter] = name
+    return f"{variable}[${parameter}]"
+
+
+def collectors(variable: str, schema: Mapping[str, pl.DataType], parameters: dict[str, Any]) -> Fragment:
+    """Further RETURN items, two lists for each property: whether it has a value of its type, and those values."""
+    items = []
+    for name, dtype in schema.items():
+        value = _property(variable, name, parameters)
+        kinds = " | ".join(f"{kind} NOT NULL" for kind in _CYPHER_TYPES[type_name(dtype)].split(" | "))
+        test = f"{value} IS :: {kinds}"
+        if dtype.is_temporal():
+            moment = (
+                value
+                if dtype == UTC
+                else f"datetime({{{'date' if dtype == pl.Date else 'datetime'}: {value}, timezone: 'Z'}})"
+            )
+            value = f"{moment}.epochSeconds * 1000000 + {moment}.microsecond"
+        items.append(f", collect({test}), collect(CASE WHEN {test} THEN {value} END)")
+    return Fragment("".join(items))
+
+
+def incoming(lists: Sequence[list[Any]], schema: Mapping[str, pl.DataType]) -> list[pl.Series]:
+    """The columns that `collectors` asked for."""
+    columns = []
+    for (name, dtype), present, values in zip(schema.items(), lists[::2], lists[1::2], strict=True):
+        column = pl.Series(name, values, dtype=pl.Int64 if dtype.is_temporal() else dtype, strict=False)
+        if dtype.is_temporal():
+            column = column.cast(pl.Datetime("us")).cast(dtype)
+        if len(values) < len(present):
+            known = pl.Series(present)
+            column = column.gather((known.cum_sum().cast(pl.Int64) - 1).set(~known, None))
+        columns.append(column)
+    return columns

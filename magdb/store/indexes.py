@@ -1,0 +1,72 @@
+"""A MAG's own indexes: its aspects together are unique, and `d` and each aspect are indexed."""
+
+import time
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from magdb import progress
+from magdb.errors import StoreError, listing, shown
+from magdb.store import queries
+from magdb.store.lease import Lease
+from magdb.store.queries import Fragment, query
+from magdb.store.runner import Runner
+
+
+class Index(NamedTuple):
+    part: str  # of its name
+    properties: list[str]
+    unique: bool
+
+
+def _wanted(aspects: Sequence[str]) -> list[Index]:
+    singles = [Index(str(at), [name], False) for at, name in enumerate(aspects) if len(aspects) > 1]
+    return [Index("d", ["d"], False), *singles, Index("key", list(aspects), True)]
+
+
+def missing(runner: Runner, mag: str, aspects: Sequence[str]) -> list[Index]:
+    """Those that are absent or not online. A user's own index on the same properties serves as well."""
+    online = [row[1:3] for row in runner.read(query("list_indexes"), mag=mag) if row[3] == "ONLINE"]
+    return [
+        i
+        for i in _wanted(aspects)
+        if [i.properties, True] not in online and [i.properties, i.unique] not in online
+    ]
+
+
+def create(lease: Lease, aspects: Sequence[str]) -> None:
+    absent = missing(lease.runner, lease.mag, aspects)
+    with progress.task("Indexing", len(absent)) as advance:
+        for part, properties, unique in absent:
+            _drop(lease, part)  # one that failed would satisfy IF NOT EXISTS
+            listed = Fragment(", ".join(f"v.{queries.key(name)}" for name in properties))
+            name = queries.index_name(lease.mag, part)
+            lease.write_schema(
+                query(
+                    "create_key" if unique else "create_index",
+                    name=name,
+                    label=lease.label,
+                    properties=listed,
+                )
+            )
+        while absent:
+            states = {row[3] for row in lease.runner.read(query("list_indexes"), mag=lease.mag)}
+            before, absent = len(absent), missing(lease.runner, lease.mag, aspects)
+            advance(before - len(absent))
+            if absent and "POPULATING" not in states:
+                raise StoreError(
+                    f"Neo4j could not index {shown(lease.mag)} on {listing(absent[0].properties)}."
+                )
+            time.sleep(0.02 * bool(absent))
+
+
+def drop(lease: Lease) -> None:
+    prefix = f"magdb:{lease.mag}:"
+    for name, *_ in lease.runner.read(query("list_indexes"), mag=lease.mag):
+        if name.startswith(prefix):
+            _drop(lease, name.removeprefix(prefix))
+
+
+def _drop(lease: Lease, part: str) -> None:
+    lease.write_schema(
+        query("drop_key" if part == "key" else "drop_index", name=queries.index_name(lease.mag, part))
+    )

@@ -1,0 +1,134 @@
+"""What users see of the catalog: the list of MAGs, one's description, its history and differences."""
+
+import datetime as dt
+from typing import Any
+
+import polars as pl
+
+from magdb.errors import InputError, StoreError
+from magdb.model.annotations import free_name
+from magdb.model.core import Core
+from magdb.model.elements import UTC, type_name
+from magdb.model.mag import MAG
+from magdb.progress import log
+from magdb.store import catalog, changes, history
+from magdb.store.catalog import State
+from magdb.store.graph import Picture, Plan
+from magdb.store.pull import steadily
+from magdb.store.runner import Runner
+
+_COUNTS = [f"{kind}_{verb}" for kind in ("edges", "vertices") for verb in ("added", "removed", "changed")]
+
+
+def settle_all(runner: Runner) -> dict[str, State | StoreError | None]:
+    """Every MAG's state, after undoing the changes whose writers are gone."""
+    return {
+        name: changes.settled_state(runner, name) if isinstance(state, State) and state.pending else state
+        for name, state in catalog.read_states(runner).items()
+    }
+
+
+def listing(runner: Runner) -> pl.DataFrame:
+    rows = []
+    for name, state in settle_all(runner).items():
+        if isinstance(state, StoreError):
+            log.warning(str(state))
+        elif state and state.exists and (now := catalog.find_revision(runner, name, state.revision)):
+            time = dt.datetime.fromisoformat(now.time)
+            rows.append((name, list(now.rules.aspects), now.tau, now.vertices, now.edges, now.number, time))
+    counts = dict.fromkeys(["vertices", "edges", "revision"], pl.Int64())
+    schema = {
+        "name": pl.String(),
+        "aspects": pl.List(pl.String),
+        "tau": pl.List(pl.Int64),
+        **counts,
+        "changed": UTC,
+    }
+    return pl.DataFrame(rows, schema, orient="row")
+
+
+def info(runner: Runner, name: str, number: int | None) -> dict[str, Any]:
+    def read(state: State) -> dict[str, Any]:
+        revision = catalog.read_revision(runner, name, state, state.revision if number is None else number)
+        rules, implied = revision.rules, 0
+        if rules.couplings:
+            implied = MAG(history.read_core(runner, name, state, revision)).info()["coupling_edges"]
+        types = [type_name(dtype).removeprefix("utc-") for dtype in revision.aspect_types.values()]
+        return {
+            "name": name,
+            "aspects": [
+                {"name": aspect, "type": kind, "size": size}
+                for aspect, kind, size in zip(rules.aspects, types, revision.tau, strict=True)
+            ],
+            "tau": revision.tau,
+            "vertices": revision.vertices,
+            "edges": revision.edges,
+            "coupling_edges": implied,
+            "revision": revision.number,
+            "time": rules.time,
+            "couplings": [str(coupling) for coupling in rules.couplings],
+            "results": [
+                {"prefix": prefix, "status": _status(result, state)}
+                | {key: result[key] for key in ("revision", "keep", "properties", "command")}
+                for prefix, result in state.results.items()
+            ],
+        }
+
+    return steadily(runner, name, read, from_graph=False)
+
+
+def _status(result: dict[str, Any], state: State) -> str:
+    return (
+        "cut short"
+        if not result["complete"]
+        else "current"
+        if result["revision"] == state.revision
+        else "stale"
+    )
+
+
+def revisions(runner: Runner, name: str) -> pl.DataFrame:
+    counts = [*_COUNTS, "renumbered"]
+    rows = [
+        (
+            r.number,
+            dt.datetime.fromisoformat(r.time),
+            r.action,
+            r.detail,
+            r.vertices,
+            r.edges,
+            *map(r.counts.get, counts),
+        )
+        for r in steadily(
+            runner, name, lambda state: catalog.read_revisions(runner, name, state), from_graph=False
+        )
+    ]
+    schema = {"revision": pl.Int64(), "time": UTC, "action": pl.String(), "detail": pl.String()}
+    return pl.DataFrame(
+        rows, schema | dict.fromkeys(["vertices", "edges", *counts], pl.Int64()), orient="row"
+    )
+
+
+def difference(old: Core, new: Core, vertices: bool) -> pl.DataFrame:
+    if changes.shape(old)[:-1] != changes.shape(new)[:-1]:
+        raise InputError("These revisions have different aspects or types, so they share nothing to compare.")
+    before = Picture.of(old)
+    plan, count = Plan.between(before, new), len(new.rules.aspects)
+    ours, theirs, masks = (
+        (before.vertices, plan.after.vertices, plan.vertices)
+        if vertices
+        else (before.edges, plan.after.edges, plan.edges)
+    )
+    keys = ours.columns[: count if vertices else 2 * count]
+    parts = [
+        table.select(pl.lit(word).alias(free_name("change", keys)), *keys).filter(mask)
+        for word, table, mask in zip(
+            ("removed", "added", "changed"), (ours, theirs, theirs), masks, strict=True
+        )
+    ]
+    table = pl.concat(parts)
+    for column, side in () if vertices else (("old_weight", ours), ("weight", theirs)):
+        table = table.join(
+            side.select(*keys, pl.col("weight").alias(column)), on=keys, how="left", maintain_order="left"
+        )
+    return table

@@ -1,0 +1,150 @@
+"""Writing an analysis's table back, onto vertices or onto one node per class."""
+
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import numpy as np
+import polars as pl
+
+from magdb.errors import InputError, choose, listing, shown
+from magdb.model.annotations import keys_of
+from magdb.model.arrays import Ids, distinct, locate
+from magdb.model.elements import as_attribute, column_of
+from magdb.model.mag import Pulled
+from magdb.progress import counted, log
+from magdb.store import catalog, changes, queries, scan, statements
+from magdb.store.catalog import Head, State
+from magdb.store.columns import Lists
+from magdb.store.lease import Lease
+from magdb.store.queries import Fragment, query
+from magdb.store.runner import Runner
+
+
+class _Rows(NamedTuple):
+    """The rows of a result that name known elements, in rising `d`."""
+
+    d: Ids
+    values: list[pl.Series]
+
+    def at(self, positions: Ids) -> list[pl.Series]:
+        return [column.gather(positions) for column in self.values]
+
+
+def write(
+    runner: Runner,
+    name: str,
+    table: pl.DataFrame,
+    prefix: str,
+    of: Pulled | None,
+    to_members: bool,
+    command: str | None,
+) -> int:
+    """Returns how many rows were written."""
+    queries.check_name(prefix, "A prefix")
+    with changes.editing(runner, name) as (lease, head):
+        state, numbering = head.state, head.numbering
+        if of and of.uid != state.uid:
+            raise InputError(
+                f"That MAG was pulled from another {shown(of.name)}, not from this {shown(name)}."
+            )
+        keep = keys_of(table, numbering.names)
+        rows = _rows(head, table, keep, prefix)
+        on_classes = keep != numbering.names
+        result = {
+            "revision": of.revision if of else state.revision,
+            "command": command,
+            "keep": list(keep),
+            "properties": [column.name for column in rows.values],
+            "on_vertices": to_members or not on_classes,
+            "complete": True,
+        }
+        # Until the end, the catalog names the old properties too, so that a later write can clear both.
+        old: dict[str, Any] = state.results.get(prefix, {"properties": [], "on_vertices": False})
+        both = list(dict.fromkeys(old["properties"] + result["properties"]))
+        unfinished = {
+            "properties": both,
+            "on_vertices": old["on_vertices"] or result["on_vertices"],
+            "complete": False,
+        }
+        catalog.write_state(lease, replace(state, results=state.results | {prefix: result | unfinished}))
+        if replaced := [name for name in old["properties"] if name not in result["properties"]]:
+            log.warning(f"The prefix {shown(prefix)} is written anew, without its {listing(replaced)}.")
+
+        narrow = len(rows.d) and not on_classes and not old["on_vertices"]
+        ids, d = scan.numbered_vertices(
+            runner, name, *((int(rows.d[0]) - 1, int(rows.d[-1])) if narrow else ())
+        )
+        row_of = locate(rows.d, numbering.project(d, keep) if on_classes else d)
+        written = distinct(row_of[row_of >= 0])
+        labels, filled = scan.vertex_labels(name), (row_of >= 0) & bool(result["on_vertices"])
+        if old["on_vertices"]:
+            _set(lease, labels, ids[~filled], [], old["properties"])
+        _set(lease, labels, ids[filled], rows.at(row_of[filled]), old["properties"])
+        classes = scan.class_ids(runner, name) if old["properties"] else {}
+        for class_ids in classes.values():
+            _set(lease, scan.CLASS, class_ids, [], old["properties"])
+        if on_classes:
+            _merge_classes(lease, head, keep, _Rows(rows.d[written], rows.at(written)))
+        for kept, class_ids in classes.items():
+            lists = Lists(id=class_ids)
+            lists.values["own"] = len(kept) + 3  # _mag, _keep and d
+            lease.run("Tidying classes", query("delete_bare_classes"), lists)
+        catalog.write_state(lease, replace(state, results=state.results | {prefix: result}))
+    if len(written) < table.height:
+        log.warning(f"Skipped {counted(table.height - len(written), 'row')} with no stored vertex.")
+    return len(written)
+
+
+def _rows(head: Head, table: pl.DataFrame, keep: tuple[str, ...], prefix: str) -> _Rows:
+    values = [as_attribute(c).alias(f"{prefix}_{c.name}") for c in table if c.name not in (*keep, "d")]
+    if not keep or not values:
+        raise InputError(
+            f"A result needs a column for one of the aspects {listing(head.numbering.names)}, and a column "
+            f"of values; this table has {listing(table.columns)}."
+        )
+    taken = {name for schema in head.revision.tables.items() if schema[0] != "edges" for name in schema[1]}
+    taken |= {
+        "_mag",
+        "_keep",
+        *(n for p, r in head.state.results.items() if p != prefix for n in r["properties"]),
+    }
+    if clashing := [column.name for column in values if column.name in taken]:
+        raise InputError(
+            f"{listing(clashing)} is an aspect, attribute or other result already. Use another prefix."
+        )
+    numbering = head.numbering.only(keep)
+    codes = [aspect.loose_codes(table[aspect.name]) for aspect in numbering.aspects]
+    known = np.flatnonzero(np.minimum.reduce(codes) >= 0)
+    d = numbering.combine(codes, table.height)[known]
+    order = np.argsort(d, kind="stable")
+    d = d[order]
+    if (repeated := d[1:][d[1:] == d[:-1]]).size:
+        raise InputError(
+            f"The table has more than one row for {listing(numbering.decode(repeated[:1]).row(0))}."
+        )
+    return _Rows(d, [column.gather(known[order]) for column in values])
+
+
+def _set(lease: Lease, labels: Fragment, ids: Ids, values: list[pl.Series], removed: list[str]) -> None:
+    lists = Lists(id=ids)
+    text = query("set_properties", labels=labels, values=lists.assignments(values, removed))
+    lease.run("Writing results" if values else "Clearing old results", text, lists)
+
+
+def _merge_classes(lease: Lease, head: Head, keep: tuple[str, ...], rows: _Rows) -> None:
+    lists = Lists(d=rows.d)
+    lists.values["keep"] = ",".join(keep)
+    values = lists.assignments([*head.numbering.only(keep).decode(rows.d), *rows.values])
+    lease.run("Writing classes", query("merge_classes", values=values), lists)
+
+
+def read(runner: Runner, mag: str, state: State, name: str) -> pl.DataFrame:
+    owners = {known: result for result in state.results.values() for known in result["properties"]}
+    keep = tuple(owners[choose("stored result", name, owners)]["keep"])
+    numbering = catalog.read_head(runner, mag, state).numbering
+    on_classes = keep != numbering.names
+    text = query("read_result", labels=scan.CLASS if on_classes else scan.vertex_labels(mag))
+    d, values = runner.read(text, mag=mag, property=name, keep=",".join(keep) if on_classes else None)[0]
+    ids = np.array(d, dtype=np.int64)
+    columns = [pl.Series("d", ids), column_of(map(statements.plain, values), name)]
+    return numbering.only(keep).decode(ids).hstack(columns).sort("d")

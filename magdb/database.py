@@ -33,6 +33,25 @@ def connect(
     The other arguments default to NEO4J_USERNAME, NEO4J_PASSWORD, NEO4J_DATABASE and MAGDB_WAIT.
     `wait` is how many seconds a change queues behind another writer: 300 unless set.
     """
+    runner = open_runner(uri, username, password, database, read_only=read_only, wait=wait)
+    try:
+        runner.verify()
+    except BaseException:
+        runner.close()
+        raise
+    return Database(runner)
+
+
+def open_runner(
+    uri: str | None = None,
+    username: str | None = None,
+    password: str | None = None,
+    database: str | None = None,
+    *,
+    read_only: bool,
+    wait: float | None,
+    start: bool = True,
+) -> Runner:
     try:
         wait = float(os.environ.get("MAGDB_WAIT") or 300) if wait is None else wait
     except ValueError:
@@ -47,15 +66,10 @@ def connect(
         from magdb.server.local import USERNAME, LocalServer
 
         server = LocalServer()
-        server.start()
+        if start:
+            server.start()
         uri, username, password, database = server.uri, USERNAME, server.password, "neo4j"
-    runner = Runner(uri, (username, password) if password else None, database, read_only, wait)
-    try:
-        runner.verify()
-    except BaseException:
-        runner.close()
-        raise
-    return Database(runner)
+    return Runner(uri, (username, password) if password else None, database, read_only, wait)
 
 
 class Database:
@@ -140,7 +154,7 @@ class StoredMAG:
 
     def info(self, revision: int | None = None) -> dict[str, Any]:
         """Its aspects and sizes, and the results that were written to it."""
-        return reports.info(self._runner, self.name, revision)
+        return reports.info(self._runner, self.name, revision, lambda number: self.pull(revision=number))
 
     def history(self) -> pl.DataFrame:
         """A row per revision: when, what and how much."""

@@ -1,6 +1,7 @@
 """What the front ends share around an analysis: choosing the part of a MAG, and writing the result back."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
+from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -72,20 +73,26 @@ def run(
     extras: Extras,
     stored: "StoredMAG | None",
     command: str,
+    limit: Callable[[], AbstractContextManager[Any]] = nullcontext,
 ) -> "pl.DataFrame":
-    """An analysis's table. All of it is written back, even where `top` shows only some rows."""
+    """An analysis's table. All of it is written back, even where `top` shows only some rows.
+
+    `limit` surrounds the computing, and never the writing.
+    """
     analysis = ANALYSES[name]
     options = {**options, "keep": extras.kept(mag, options.get("keep"))}
     if extras.write is None:
         if extras.to_members:
             raise InputError("--to-members goes with --write.")
-        return analysis.function(mag, **options)
+        with limit():
+            return analysis.function(mag, **options)
     if not analysis.writable(options):
         raise InputError("spread and paths --to give no value per vertex, so they have nothing to --write.")
     if stored is None:
         raise InputError("--write needs a stored MAG, and this is a file. Load it first.")
     top = options.pop("top", None)
-    table = analysis.function(mag, **options)
+    with limit():
+        table = analysis.function(mag, **options)
     shown = best_rows(mag, table, top, options.get("by", "hops") if name == "paths" else None)
     stored.write(table, extras.write, of=mag, to_members=extras.to_members, command=command)
     return shown

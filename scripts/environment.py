@@ -28,8 +28,18 @@ def main(extra: str) -> None:
         if installed.get("root") != str(ROOT):
             venv.create(FOLDER, clear=True, with_pip=True, symlinks=True)
             installed = {"root": str(ROOT)}
-        command = [str(python), "-m", "pip", "install", "--quiet", "--disable-pip-version-check", "--editable"]
-        if subprocess.run([*command, f".[{extra}]"], cwd=ROOT, stdin=subprocess.DEVNULL, stdout=sys.stderr).returncode:
+        command = [
+            str(python),
+            "-m",
+            "pip",
+            "install",
+            "--quiet",
+            "--disable-pip-version-check",
+            "--editable",
+        ]
+        if subprocess.run(
+            [*command, f".[{extra}]"], cwd=ROOT, stdin=subprocess.DEVNULL, stdout=sys.stderr
+        ).returncode:
             sys.exit("pip could not install magdb's dependencies; its message is above.")
         # The other extras include "all".
         stamp.write_text(json.dumps(installed | {extra: wanted, "all": wanted}))

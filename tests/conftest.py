@@ -1,22 +1,93 @@
+import itertools
 import os
+import secrets
+from contextlib import contextmanager
 from pathlib import Path
 
 import pytest
 from hypothesis import HealthCheck, settings
+
+import magdb
+from magdb.server.local import LocalServer
+from tests.support import ROOT, TRANSIT, absent
 
 settings.register_profile(
     "seeded", derandomize=True, deadline=None, database=None, suppress_health_check=list(HealthCheck)
 )
 settings.load_profile("seeded")
 
-ROOT = Path(__file__).resolve().parent.parent
+_numbers = itertools.count()
 
 
-def absent(reason):
-    """Skip a test that lacks something, except where everything must be there."""
-    if os.environ.get("MAGDB_TEST_NO_SKIPS"):
-        pytest.fail(reason)
-    pytest.skip(reason)
+@pytest.fixture(scope="session", autouse=True)
+def never_the_users_server(tmp_path_factory):
+    for name in [
+        name for name in os.environ if name.startswith("NEO4J_") or name in ("MAGDB_TOKEN", "MAGDB_WAIT")
+    ]:
+        del os.environ[name]
+    os.environ["MAGDB_HOME"] = str(tmp_path_factory.mktemp("home"))
+    server = LocalServer()
+    yield
+    server.stop()
+
+
+def docker_answers():
+    import docker
+
+    try:
+        return docker.from_env(timeout=5).ping()
+    except Exception:
+        return False
+
+
+@contextmanager
+def container():
+    from testcontainers.community.neo4j import Neo4jContainer
+
+    password = secrets.token_hex(12)
+    neo4j = Neo4jContainer("neo4j:5.26-community", password=password)
+    for setting in ("dbms_usage__report_enabled", "client_allow__telemetry", "server_bolt_telemetry_enabled"):
+        neo4j.with_env(f"NEO4J_{setting}", "false")
+    with neo4j:
+        yield neo4j.get_connection_url(), password
+
+
+@contextmanager
+def throwaway():
+    server = LocalServer()
+    server.start()
+    yield server.uri, server.password
+
+
+@pytest.fixture(scope="session")
+def db(never_the_users_server):
+    """A real Neo4j, which commands that the tests run reach through the environment."""
+    with container() if docker_answers() else throwaway() as (uri, password):
+        os.environ.update(NEO4J_URI=uri, NEO4J_PASSWORD=password)
+        with magdb.connect() as database:
+            yield database
+
+
+@pytest.fixture
+def name():
+    """A name that no MAG has."""
+    return f"mag{next(_numbers)}"
+
+
+@pytest.fixture
+def transit(db, name):
+    return db.load(name, TRANSIT)
+
+
+@pytest.fixture
+def write(tmp_path):
+    def write(content, name="edges.csv"):
+        file = tmp_path / name
+        file.parent.mkdir(parents=True, exist_ok=True)
+        file.write_bytes(content.encode() if isinstance(content, str) else content)
+        return file
+
+    return write
 
 
 @pytest.fixture(scope="session")

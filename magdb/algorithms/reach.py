@@ -7,6 +7,7 @@ import polars as pl
 
 from magdb.algorithms import blocks, graphs
 from magdb.algorithms.kernels import passes
+from magdb.algorithms.kernels.hardware import LANES
 from magdb.algorithms.steps import Steps, lanes, steps_of, steps_of_graph
 from magdb.model.arrays import Floats, Ids, Positions
 from magdb.model.core import Core
@@ -27,7 +28,7 @@ def reach(core: Core, keep: Keep, compare: bool, max_wait: object, client: Any) 
 
 def _counts(title: str, steps: Steps, oldest: Positions | None, client: Any) -> tuple[Ids, Ids]:
     reaches, reached_by = np.zeros(steps.classes, dtype=np.int64), np.zeros(steps.classes, dtype=np.int64)
-    size = passes.WORDS * 64 if oldest is None else passes.LANES
+    size = passes.WORDS * 64 if oldest is None else LANES
     results = blocks.run(title, _count_block, (steps, oldest), np.arange(steps.classes), size, client)
     for block, (per_lane, per_class) in results:
         reaches[block] = per_lane[: len(block)]
@@ -58,7 +59,7 @@ def closeness(core: Core, keep: Keep, client: Any) -> pl.DataFrame:
     steps = steps_of(core, keep)
     total = np.zeros(steps.classes)
     sources = np.arange(steps.classes)
-    for block, sums in blocks.run("Closeness", _closeness_block, steps, sources, passes.LANES, client):
+    for block, sums in blocks.run("Closeness", _closeness_block, steps, sources, LANES, client):
         total[block] = sums[: len(block)]
     return core.result(keep, closeness=total / max(steps.classes - 1, 1))
 

@@ -13,26 +13,21 @@ from magdb.model.numbering import Keep
 def bfs(core: Core, source: object, keep: Keep) -> pl.DataFrame:
     classes = core.classes(keep)
     start = graphs.find_class(core, keep, source)
-    found = distance = pred = np.empty(0, dtype=np.int32)
-    if start is not None:
-        indptr, indices = graphs.forward(core)
-        if classes.numbering is core.numbering:
-            heads, sources = indices, np.array([start], dtype=np.int32)
-        else:
+    indptr, indices = graphs.forward(core)
+    if start is not None and classes.numbering is core.numbering:
+        results = np.empty((3, len(classes.ids)), dtype=np.int64)
+        traversal.breadth_first(indptr, indices, classes.ids, start, results)
+    else:
+        results = np.full((3, len(classes.ids)), -1)
+        if start is not None:
             heads = core.index(("head classes", classes.numbering.names), lambda: classes.of_row[indices])
             sources = graphs.successors(graphs.members(core, keep), start)
-        found, distance, pred = traversal.breadth_first(
-            indptr, indices, heads, sources, start, len(classes.ids)
-        )
-    rank = np.full(len(classes.ids), -1, dtype=np.int32)
-    rank[found] = np.arange(len(found), dtype=np.int32)
-    order = graphs.nullable(rank, rank >= 0).cast(pl.UInt32)
-    return core.result(
-        keep,
-        distance=pl.Series(distance).cast(pl.Int64).gather(order),
-        pred=_as_d(core, keep, pred).gather(order),
-        order=order.cast(pl.Int64),
-    )
+            found, distance, pred = traversal.breadth_first_classes(
+                indptr, indices, heads, sources, start, len(classes.ids)
+            )
+            results[:, found] = distance, np.where(pred < 0, -1, classes.ids[pred]), np.arange(len(found))
+    distance, pred, order = (graphs.nullable(column, column >= 0) for column in results)
+    return core.result(keep, distance=distance, pred=pred, order=order)
 
 
 def dfs(core: Core, keep: Keep) -> pl.DataFrame:

@@ -22,9 +22,23 @@ class Command(NamedTuple):
 
 
 COMMANDS: dict[str, Command] = {}
-_ORDER = (
-    ["demo", "load", "list", "info", "degree", "bfs", "dfs", "paths", "reach", "components", "centrality", "spread", "matrix", "plot", "cypher"]
-)
+_ORDER = [
+    "demo",
+    "load",
+    "list",
+    "info",
+    "degree",
+    "bfs",
+    "dfs",
+    "paths",
+    "reach",
+    "components",
+    "centrality",
+    "spread",
+    "matrix",
+    "plot",
+    "cypher",
+]
 
 
 def command(name: str, example: str, *more: Declared) -> Callable[[F], F]:

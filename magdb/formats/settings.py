@@ -128,13 +128,17 @@ def types_of(options: Reading, aspects: list[str], like: Core | None) -> dict[st
     )
 
 
+def element_specs(given: Any) -> Mapping[str, Any]:
+    """What --elements says of each aspect."""
+    if isinstance(given, Mapping):
+        return given
+    texts = [given] if isinstance(given, str) else given or ()
+    return {name.strip(): values for name, _, values in (text.partition("=") for text in texts)}
+
+
 def element_lists(options: Reading, aspects: list[str]) -> dict[str, pl.Series]:
-    """The lists of --elements."""
-    given = options.elements
-    if not isinstance(given, Mapping):
-        texts = [given] if isinstance(given, str) else given or ()
-        given = {name.strip(): values for name, _, values in (text.partition("=") for text in texts)}
-    return {choose("aspect", name, aspects): _list(name, values, options) for name, values in given.items()}
+    specs = element_specs(options.elements)
+    return {choose("aspect", name, aspects): _list(name, values, options) for name, values in specs.items()}
 
 
 def _list(name: str, values: Any, options: Reading) -> pl.Series:

@@ -13,6 +13,7 @@ _ISO = {
     r"\d{4}-\d\d-\d\d": "%Y-%m-%d",
     r"\d{4}-\d\d-\d\dT\d\d:\d\d:[0-5]\d(\.\d{1,6})?": "%Y-%m-%dT%H:%M:%S%.f",
     r"\d{4}-\d\d-\d\d \d\d:\d\d:[0-5]\d(\.\d{1,6})?": "%Y-%m-%d %H:%M:%S%.f",
+    r"\d{4}-\d\d-\d\dT\d\d:\d\d:[0-5]\d(\.\d{1,6})?Z": "%Y-%m-%dT%H:%M:%S%.fZ",
 }
 _MONTHS = "january february march april may june july august september october november december".split()  # noqa: SIM905
 _MONTH_NUMBERS = {spelling: at + 1 for at, name in enumerate(_MONTHS) for spelling in (name, name[:3])} | {
@@ -39,6 +40,7 @@ def iso_moments(text: pl.Series) -> pl.Series | None:
             and text.str.contains(f"^{pattern}$").all()
         ):
             values = text.str.strptime(pl.Date() if form.endswith("d") else LOCAL, form, strict=False)
+            values = values.cast(UTC) if form.endswith("Z") else values
             return values if values.null_count() == text.null_count() else None
     return None
 

@@ -35,7 +35,8 @@ def plot(
     `color` may also be an analysis's table, whose first result is used, and `path` the table of a
     `paths` with a target.
     """
-    require("matplotlib", "plot")
+    for module in ("matplotlib", "networkx"):
+        require(module, "plot")
     from magdb.pictures.figure import draw
 
     return draw(mag, file, kind, keep, color, (source, target, by), path, title)

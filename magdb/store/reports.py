@@ -1,6 +1,7 @@
 """What users see of the catalog: the list of MAGs, one's description, its history and differences."""
 
 import datetime as dt
+from collections.abc import Callable
 from typing import Any
 
 import polars as pl
@@ -11,7 +12,7 @@ from magdb.model.core import Core
 from magdb.model.elements import UTC, type_name
 from magdb.model.mag import MAG
 from magdb.progress import log
-from magdb.store import catalog, changes, history
+from magdb.store import catalog, changes
 from magdb.store.catalog import State
 from magdb.store.graph import Picture, Plan
 from magdb.store.pull import steadily
@@ -47,12 +48,14 @@ def listing(runner: Runner) -> pl.DataFrame:
     return pl.DataFrame(rows, schema, orient="row")
 
 
-def info(runner: Runner, name: str, number: int | None) -> dict[str, Any]:
+def info(runner: Runner, name: str, number: int | None, pull: Callable[[int], MAG]) -> dict[str, Any]:
+    """`pull` gives a revision, which is needed only to count implied edges."""
+
     def read(state: State) -> dict[str, Any]:
         revision = catalog.read_revision(runner, name, state, state.revision if number is None else number)
         rules, implied = revision.rules, 0
         if rules.couplings:
-            implied = MAG(history.read_core(runner, name, state, revision)).info()["coupling_edges"]
+            implied = pull(revision.number).info()["coupling_edges"]
         types = [type_name(dtype).removeprefix("utc-") for dtype in revision.aspect_types.values()]
         return {
             "name": name,

@@ -19,6 +19,7 @@ R = TypeVar("R")
 Records = list[list[Any]]
 
 LANES = 2  # transactions in flight at once: the client packs one batch while the server applies another
+RETRY_SECONDS = 3
 
 # The driver logs its retries, which Python would print. What fails in the end is raised.
 logging.getLogger("neo4j").addHandler(logging.NullHandler())
@@ -46,7 +47,7 @@ class Runner:
                 auth=auth,
                 connection_timeout=10,
                 # Long enough for a cluster to elect a leader. One server that is gone stays gone.
-                max_transaction_retry_time=20 if uri.startswith("neo4j") else 3,
+                max_transaction_retry_time=RETRY_SECONDS * (7 if uri.startswith("neo4j") else 1),
                 initial_retry_delay=0.05,
                 liveness_check_timeout=30,
                 notifications_min_severity="OFF",

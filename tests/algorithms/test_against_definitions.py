@@ -1,5 +1,6 @@
 """Random MAGs of one to four aspects, against enumeration of their paths."""
 
+import itertools
 import math
 
 import pytest
@@ -68,8 +69,7 @@ def check_paths(case, by, max_wait=None):
             else:
                 route = case.route(path)
                 assert all(
-                    case.time(b[0]) - case.time(a[1]) <= max_wait
-                    for a, b in zip(route, route[1:], strict=False)
+                    case.time(b[0]) - case.time(a[1]) <= max_wait for a, b in itertools.pairwise(route)
                 )
 
 

@@ -7,9 +7,9 @@ change its tail. Steps on a cycle have no such order: they lie together, in the 
 import numpy as np
 
 from magdb.algorithms.kernels import Array, kernel
+from magdb.algorithms.kernels.hardware import LANES, lower
 
 WORDS = 8  # 512 sources, a bit each: one cache line per slot
-LANES = 16  # as many 32-bit values
 FAR = 2**30
 
 
@@ -176,7 +176,7 @@ def fewest_hops(tail: Array, head: Array, hop: Array, bounds: Array, slot_class:
             changed = False
             for at in range(start, stop):
                 step = np.uint32(start + stop - 1 - at if backwards else at)
-                changed |= _lower(state, head[step], state, tail[step], np.int32(hop[step]))
+                changed |= lower(state, head[step], state, tail[step], np.int32(hop[step]))
             changed, backwards = changed and stretch % 2 == 1, not backwards
     return _by_class(state, slot_class, len(lane))
 
@@ -206,7 +206,7 @@ def restless_reach(
             for at in range(start, stop):
                 step = np.uint32(start + stop - 1 - at if backwards else at)
                 if not hop[step]:
-                    changed |= _lower(state, head[step], state, tail[step], np.int32(0))
+                    changed |= lower(state, head[step], state, tail[step], np.int32(0))
                     continue
                 limit, entered = end - oldest[leaves[step]], end - arrives[step]
                 here, there = np.uint32(tail[step]), np.uint32(head[step])
@@ -229,21 +229,10 @@ def _seeded(slot_class: Array, lane: Array) -> Array:
 
 
 @kernel
-def _lower(into: Array, row: int, other: Array, other_row: int, extra: np.int32) -> bool:
-    changes = np.int32(0)
-    for column in range(LANES):
-        old = into[np.uint32(row), column]
-        new = min(old, np.int32(other[np.uint32(other_row), column] + extra))
-        into[np.uint32(row), column] = new
-        changes = np.int32(changes | (old ^ new))
-    return bool(changes != 0)
-
-
-@kernel
 def _by_class(state: Array, slot_class: Array, classes: int) -> Array:
     least = np.full((classes, LANES), FAR, np.int32)
     for slot, own in enumerate(slot_class):
-        _lower(least, own, state, slot, np.int32(0))
+        lower(least, own, state, slot, np.int32(0))
     return least
 
 

@@ -3,10 +3,45 @@
 import numpy as np
 
 from magdb.algorithms.kernels import Array, kernel
+from magdb.algorithms.kernels.hardware import prefetch
 
 
 @kernel
-def breadth_first(
+def breadth_first(indptr: Array, indices: Array, ids: Array, source: int, results: Array) -> None:
+    """Fill the rows of `results` with the distance, the predecessor's id and the rank of each vertex found."""
+    seen = np.zeros(len(ids) // 64 + 1, np.uint64)  # as bits, this stays in the processor's cache
+    queue, parent = np.empty(len(ids) + 1, np.uint32), np.empty(len(ids) + 1, np.uint32)
+    _mark(seen, source)
+    queue[0], parent[0], head, tail = source, 0, 0, 1
+    while head < tail:
+        if head + 16 < tail:
+            prefetch(indptr, queue[head + 16])
+            prefetch(indices, indptr[queue[head + 8]])
+        vertex = queue[head]
+        for edge in range(np.uint32(indptr[vertex]), np.uint32(indptr[vertex + np.uint32(1)])):
+            successor = np.uint32(indices[edge])
+            word, bit = successor >> np.uint32(6), np.uint64(successor & np.uint32(63))
+            queue[tail], parent[tail] = successor, head  # kept only if it is new: no branch to mispredict
+            tail += np.int64(~(seen[word] >> bit) & np.uint64(1))
+            seen[word] |= np.uint64(1) << bit
+        head += 1
+    # The results are written in vertex order, since scattering three wide columns costs more than the search.
+    found = np.full((len(ids), 3), -1, np.int32)
+    level, level_start = 0, 0
+    for at in range(tail):
+        if at + 16 < tail:
+            prefetch(found, 3 * np.int64(queue[at + 16]))
+        if at and parent[at] >= level_start:
+            level, level_start = level + 1, at
+        row = found[queue[at]]
+        row[0], row[1], row[2] = level, queue[parent[at]] if at else -1, at
+    for vertex in range(len(ids)):
+        results[0, vertex], results[2, vertex] = found[vertex, 0], found[vertex, 2]
+        results[1, vertex] = ids[found[vertex, 1]] if found[vertex, 1] >= 0 else -1
+
+
+@kernel
+def breadth_first_classes(
     indptr: Array, indices: Array, head_class: Array, sources: Array, source_class: int, classes: int
 ) -> tuple[Array, Array, Array]:
     """The classes in the order found, with the distance and predecessor of each in that order.
@@ -14,7 +49,7 @@ def breadth_first(
     The search runs over vertices, and a class takes its values from the first member found.
     `head_class` is the class at the end of each edge.
     """
-    seen = np.zeros(len(indptr) // 64 + 1, np.uint64)  # as bits, this stays in the processor's cache
+    seen = np.zeros(len(indptr) // 64 + 1, np.uint64)
     rank = np.full(classes, -1, np.int32)
     queue, queue_class = np.empty(len(indptr), np.int32), np.empty(len(indptr), np.int32)
     found, distance, pred = (

@@ -1,0 +1,155 @@
+"""The strokes that every kind of picture shares: dots, links, labels and colours."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import matplotlib
+import networkx
+import numpy as np
+import polars as pl
+from matplotlib import patheffects
+from matplotlib.axes import Axes
+from matplotlib.collections import LineCollection
+from matplotlib.colors import Normalize
+from matplotlib.lines import Line2D
+from matplotlib.patches import FancyArrowPatch
+from scipy.sparse import coo_array, csgraph
+
+from magdb.formats.lines import as_text
+from magdb.model.arrays import Floats, Ids
+from magdb.model.core import Core
+from magdb.model.elements import in_order
+from magdb.pictures.sketch import Sketch
+
+INK, LINK, FAINT, DOT, PATH = "#1f2933", "#52606d", "#cbd2d9", "#2b6cb0", "#d9480f"
+HALO = [patheffects.withStroke(linewidth=2.5, foreground="white")]
+_CATEGORIES = 10
+
+
+@dataclass(frozen=True)
+class Scene:
+    """`color` has some aspects' columns and then one of values. `path` holds the `d` of vertices."""
+
+    core: Core
+    keep: tuple[str, ...]
+    color: pl.DataFrame | None
+    path: Ids
+
+
+def short(text: str, length: int = 28) -> str:
+    text = " ".join(text.split())
+    return text if len(text) <= length else text[: length - 1] + "…"
+
+
+def layout(drawn: Sketch) -> Floats:
+    """Positions in the unit square: the classes' own coordinates, or by their distances in the graph."""
+    count = drawn.table.height
+    points = drawn.coordinates
+    if points is None and count > 2:
+        graph = coo_array((np.ones(len(drawn.tail)), (drawn.tail, drawn.head)), shape=(count, count))
+        hops = csgraph.shortest_path(graph.tocsr(), directed=False, unweighted=True)
+        hops[np.isinf(hops)] = hops[np.isfinite(hops)].max() + 1
+        distances = {at: dict(enumerate(row)) for at, row in enumerate(hops)}
+        points = np.array(list(networkx.kamada_kawai_layout(networkx.empty_graph(count), distances).values()))
+    elif points is None:
+        points = np.column_stack([np.arange(count), np.zeros(count)])
+    points = (
+        points - (points.min(axis=0, initial=np.inf) + points.max(axis=0, initial=-np.inf)) / 2
+        if count
+        else points
+    )
+    return np.asarray(points / (2 * np.abs(points).max(initial=0) or 1) + 0.5)
+
+
+def dots(
+    axes: Axes, points: Floats, sizes: Any, labels: pl.DataFrame, color: pl.DataFrame | None, plain: Any = DOT
+) -> None:
+    """Draw the rows of `labels`, coloured by `color` with its legend, or else `plain`."""
+    style = {"s": sizes, "edgecolors": "white", "linewidths": 0.6, "zorder": 4}
+    keys = [name for name in (color.columns[:-1] if color is not None else ()) if name in labels.columns]
+    if color is None or not keys:
+        axes.scatter(*points.T, c=plain, **style)  # type: ignore[arg-type,misc,unused-ignore]
+        return
+    name, value = color.columns[-1].removesuffix("\0"), pl.nth(-1)
+    numeric = color.dtypes[-1].is_numeric()
+    merged = color.group_by(keys).agg(value.mean() if numeric else value.first())
+    values = labels.select(keys).join(merged, on=keys, how="left", maintain_order="left").to_series(-1)
+    if numeric and values.null_count() < len(values):
+        scale = matplotlib.colormaps["viridis"].with_extremes(bad=FAINT)
+        numbers = values.to_numpy()
+        norm = Normalize(np.nanmin(numbers), np.nanmax(numbers))
+        shown = axes.scatter(*points.T, c=numbers, cmap=scale, norm=norm, plotnonfinite=True, **style)  # type: ignore[arg-type,misc,unused-ignore]
+        axes.figure.colorbar(shown, ax=axes, shrink=0.5, aspect=25, pad=0.01, label=name)
+        return
+    values = as_text(values)
+    common = (
+        values.drop_nulls()
+        .alias("value")
+        .value_counts()
+        .sort("count", "value", descending=[True, False])["value"]
+    )
+    palette = {text: f"C{at}" for at, text in enumerate(in_order(common.head(_CATEGORIES)))}
+    axes.scatter(*points.T, c=[palette.get(text, FAINT) for text in values], **style)  # type: ignore[arg-type,misc,unused-ignore]
+    legend = palette | ({"others": FAINT} if len(common) > _CATEGORIES else {})
+    handles = [Line2D([], [], marker="o", linestyle="", color=shade) for shade in legend.values()]
+    texts = [" " + short(text) for text in legend]  # matplotlib hides a label that starts with "_"
+    axes.legend(handles, texts, title=name, loc="upper left", bbox_to_anchor=(1, 1), frameon=False)
+
+
+def links(
+    axes: Axes,
+    start: Floats,
+    end: Floats,
+    strength: Any = None,
+    color: Any = LINK,
+    arrows: bool = False,
+    **style: Any,
+) -> None:
+    """The more there are, the fainter. Few enough get arrowheads, if asked."""
+    count = len(start)
+    strength = np.ones(count) if strength is None else np.sqrt(strength / max(np.max(strength, initial=1), 1))
+    if arrows and count <= 80:
+        for a, b, width in zip(start, end, strength, strict=True):
+            options = {
+                "color": color,
+                "linewidth": 0.4 + 0.8 * width,
+                "zorder": 3,
+                "shrinkA": 6,
+                "shrinkB": 6,
+            } | style
+            axes.add_patch(
+                FancyArrowPatch(tuple(a), tuple(b), arrowstyle="-|>", mutation_scale=11, **options)
+            )
+    elif count:
+        alpha = np.clip(18 / np.sqrt(count), 0.12, 0.8) * (0.35 + 0.65 * strength)
+        options = {"colors": color, "linewidths": 0.4 + 0.9 * strength, "alpha": alpha, "zorder": 2} | style
+        axes.add_collection(LineCollection(list(np.stack([start, end], axis=1)), **options))
+
+
+def trace(axes: Axes, points: Floats) -> None:
+    """The highlighted path."""
+    if len(points):
+        axes.plot(*points.T, color=PATH, linewidth=3, alpha=0.85, zorder=3.5, solid_capstyle="round")
+        axes.scatter(*points[[0, -1]].T, s=260, facecolors="none", edgecolors=PATH, linewidths=2, zorder=5)
+
+
+def label(
+    axes: Axes, points: Floats, names: Sequence[str], priority: Any, most: int, size: float = 8
+) -> None:
+    """Name the most important points, wherever the text would cover no other text."""
+    figure = axes.get_figure(root=True)
+    if figure is None:
+        return
+    figure.draw_without_rendering()
+    taken: list[Any] = []
+    for at in np.argsort(-np.asarray(priority, dtype=float), kind="stable")[: 4 * most]:
+        text = axes.annotate(
+            short(names[at]), tuple(points[at]), (0, 6), textcoords="offset points", ha="center", fontsize=size,
+            color=INK, path_effects=HALO, zorder=6, in_layout=False,
+        )  # fmt: skip
+        box = text.get_window_extent().padded(3)
+        if len(taken) == most or box.count_overlaps(taken):
+            text.remove()
+        else:
+            taken.append(box)

@@ -1,0 +1,82 @@
+"""What of a MAG gets drawn: its busiest classes and the links among them. The page shares this."""
+
+import re
+from typing import NamedTuple
+
+import numpy as np
+import polars as pl
+
+from magdb.formats.lines import as_text, joined
+from magdb.model.arrays import Floats, Ids, Integers, factorize
+from magdb.model.core import Core
+from magdb.model.numbering import Keep
+
+_AXES = [("(stop_|node)?(lon|long|lng|longitude)", "(stop_|node)?(lat|latitude)"), ("(node)?x", "(node)?y")]
+
+
+class Sketch(NamedTuple):
+    """`table` has the drawn classes in rising `d`. Links join positions in it, and count given edges."""
+
+    keep: tuple[str, ...]
+    table: pl.DataFrame
+    degree: Ids
+    tail: Ids
+    head: Ids
+    edges: Ids
+    classes: int  # in all, drawn or not
+    links: int  # among the drawn classes, drawn or not
+
+    @property
+    def ids(self) -> Ids:
+        return self.table["d"].to_numpy()
+
+    @property
+    def names(self) -> list[str]:
+        """A timetable's stops go by their names."""
+        columns = [self.table[name] for name in self.keep]
+        if "stop_name" in self.table.columns[len(self.keep) :]:
+            columns[0] = as_text(self.table["stop_name"]).fill_null(as_text(columns[0]))
+        return joined(columns, " · ").to_list() if self.table.height else []
+
+    @property
+    def coordinates(self) -> Floats | None:
+        """x and y in one scale, if every class has them."""
+        for patterns in _AXES:
+            found = [
+                next((c for c in self.table if re.fullmatch(f"(?i){p}", c.name)), None) for p in patterns
+            ]
+            axes = [c.cast(pl.Float64, strict=False).to_numpy() for c in found if c is not None]
+            if len(axes) == 2 and self.table.height and np.isfinite(axes).all():
+                squeeze = np.cos(np.radians(axes[1].mean())) if patterns == _AXES[0] else 1
+                return np.column_stack([axes[0] * squeeze, axes[1]])
+        return None
+
+    def note(self) -> str:
+        parts = []
+        if self.table.height < self.classes:
+            parts.append(f"the {self.table.height:,} busiest of {self.classes:,} classes")
+        if len(self.tail) < self.links:
+            parts.append(f"the {len(self.tail):,} strongest of {self.links:,} links")
+        return f"Showing {' and '.join(parts)}." if parts else ""
+
+
+def sketch(core: Core, keep: Keep, most: int, most_links: int, wanted: Integers | None = None) -> Sketch:
+    """At most `most` classes, among them those of the vertices `wanted`."""
+    classes = core.classes(keep)
+    names = classes.numbering.names
+    tail, head = (classes.of_row[rows] for rows in core.ends)
+    tail, head = tail[tail != head], head[tail != head]
+    degree = np.bincount(np.concatenate([tail, head]), minlength=len(classes.ids))
+    priority = degree.astype(float)
+    if wanted is not None:
+        priority[np.isin(classes.ids, core.numbering.project(wanted, names))] = np.inf
+    drawn = np.sort(np.argsort(-priority, kind="stable")[:most])
+    position = np.full(len(degree), -1)
+    position[drawn] = np.arange(len(drawn))
+    tail, head = position[tail], position[head]
+    pairs, pair = factorize((tail * most + head)[(tail >= 0) & (head >= 0)])
+    edges = np.bincount(pair, minlength=len(pairs))
+    strongest = np.argsort(-edges, kind="stable")[:most_links][::-1]
+    tail, head = np.divmod(pairs[strongest], most)
+    table = core.vertex_table(names)[drawn]
+    return Sketch(names, table, degree[drawn], tail, head, edges[strongest], len(degree), len(pairs))

@@ -1,0 +1,77 @@
+"""Request bodies, made from the same declarations as the command line's options."""
+
+import inspect
+import json
+from collections.abc import Callable, Mapping
+from typing import Annotated, Any, Literal, TypeVar
+
+from pydantic import BaseModel, ConfigDict, Field, create_model, model_validator
+
+from magdb.options import Declared, declared
+
+T = TypeVar("T")
+
+Integer = Annotated[int, Field(ge=-(2**63), lt=2**63)]
+Value = Integer | float | str
+
+
+class Body(BaseModel):
+    model_config = ConfigDict(extra="forbid", allow_inf_nan=False)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _is_unicode(cls, data: Any) -> Any:
+        json.dumps(data, ensure_ascii=False, default=str).encode()  # JSON can spell half a character
+        return data
+
+
+class Range(Body):
+    """Both ends are included, and either may be left out."""
+
+    first: Value | None = Field(None, alias="from")
+    last: Value | None = Field(None, alias="to")
+
+
+_VERTEX = Value | list[Value] | dict[str, Value]
+_NAMES = str | list[str]
+# Where JSON can say more than the command line's text can.
+_RICHER: dict[str, Any] = {
+    "source": _VERTEX,
+    "target": _VERTEX,
+    "keep": _NAMES,
+    "aspects": _NAMES,
+    "where": _NAMES | dict[str, Value | list[Value] | Range],
+    "couple": _NAMES | dict[str, str],
+    "type": _NAMES | dict[str, str],
+    "elements": _NAMES | dict[str, str | list[Value]],
+} | dict.fromkeys(["max_wait", "within", "every", "delay", "bin", "weight"], Value)
+
+
+def _field(name: str, kind: Any, default: Any, option: Any) -> tuple[Any, Any]:
+    kind = Literal[option.choices] if option.choices else _RICHER.get(name, Integer if kind is int else kind)
+    required = default is inspect.Parameter.empty
+    return kind | None if default is None else kind, Field(
+        ... if required else default, description=option.help
+    )
+
+
+def offered(*sources: Callable[..., Any]) -> list[Declared]:
+    return [option for source in sources for option in declared(source) if not option.option.local]
+
+
+def body_of(title: str, *sources: Callable[..., Any], **more: Any) -> Any:
+    fields: dict[str, Any] = {option.name: _field(*option) for option in offered(*sources)}
+    return create_model(title, __base__=Body, **fields, **more)
+
+
+def values_of(body: Body, source: Callable[..., Any]) -> dict[str, Any]:
+    """The keywords for `source`."""
+    values = {option.name: getattr(body, option.name) for option in offered(source)}
+    if isinstance(where := values.get("where"), Mapping):
+        values["where"] = {a: slice(w.first, w.last) if isinstance(w, Range) else w for a, w in where.items()}
+    return values
+
+
+class Cypher(Body):
+    query: str = Field(examples=["MATCH (m:Mag) RETURN m.name AS name"])
+    params: dict[str, Any] | None = None

@@ -1,0 +1,1 @@
+"""The benchmark: magdb and its peers on the same input, with their answers compared."""

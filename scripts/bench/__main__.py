@@ -1,0 +1,51 @@
+"""Run magdb beside its peers, check that their answers agree, and print a table of times and ratios."""
+
+import argparse
+import importlib
+import logging
+import os
+import tempfile
+from pathlib import Path
+
+from magdb.server.local import LocalServer
+from scripts.bench.harness import Run, row
+
+PARTS = {
+    "contacts": "temporal",
+    "centralities": "temporal",
+    "searches": "static",
+    "aggregation": "static",
+    "transfer": "store",
+    "changes": "store",
+    "service": "service",
+    "commands": "commands",
+    "growth": "growth",
+    "measures": "commands",
+}
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser("scripts/benchmark", description=__doc__)
+    parser.add_argument("parts", nargs="*", help=f"any of: {', '.join(PARTS)}; all by default")
+    parser.add_argument("--data", type=Path, help="the folder of public data sets; see docs/performance.md")
+    parser.add_argument("--small", action="store_true", help="on tiny inputs, to check the answers alone")
+    arguments = parser.parse_args()
+    if unknown := set(arguments.parts) - set(PARTS):
+        parser.error(f"no part is called {', '.join(unknown)}")
+    logging.getLogger("magdb").setLevel(logging.ERROR)
+    os.environ.pop("NEO4J_URI", None)  # never the user's server
+    with tempfile.TemporaryDirectory() as folder:
+        run = Run(Path(folder), arguments.data, arguments.small)
+        row("Work", "magdb", "Against", "Its time", "Ratio", "Target")
+        row(*["---"] * 6)
+        for part in arguments.parts or PARTS:
+            os.environ["MAGDB_HOME"] = str(run.folder / part)  # each part starts on an empty store
+            try:
+                getattr(importlib.import_module(f"scripts.bench.{PARTS[part]}"), part)(run)
+            finally:
+                LocalServer().stop()
+    print(f"\nAll {run.checks} comparisons of answers agree.")
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,129 @@
+"""Feed damaged files to the readers for a while. Anything but a MagError is a find, and is printed.
+
+Usage: python -m scripts.fuzz SECONDS [SEED]
+"""
+
+import logging
+import random
+import sys
+import time
+import traceback
+from collections.abc import Iterator
+from typing import Any
+
+import magdb
+from magdb.formats.containers import File
+from magdb.formats.options import FORMATS
+
+Files = dict[str, bytes]
+
+# The first file of each is the one that is read.
+SEEDS: list[Files] = [
+    {"x.csv": b'Title\nsource,target,layer,time,weight,note\na,"b,c",x,2024-03-04T08:00Z,1.5,n\nb,a,y,2024-03-05T08:00+01,2,\n'},
+    {"x.csv": b"from_stop;to_stop;from_time;to_time;weight\n1;2;13/03/2024 8:00 PM;14/03/2024;1.250,5\n"},
+    {"x.json": b'{"edges": [{"source": 1, "target": "b", "time": 1.5, "tags": [1]}, {"source": 2, "target": null}]}'},
+    {"x.jsonl": b'{"source": 1, "target": 2, "weight": 3}\n{"source": 2, "target": 3, "on": true}\n'},
+    {"x.txt": b'(a, 1, "b", 2), %x%, < 2 >\n(b,2,c,3)\n'},
+    {"x.mpx": b"#TYPE\nmultiplex\n#LAYERS\nx,DIRECTED\n#ACTOR ATTRIBUTES\nage,NUMERIC\n#VERTEX ATTRIBUTES\nx,n,STRING\n"
+     b"#EDGE ATTRIBUTES\nweight,NUMERIC\n#ACTORS\na,3\n#VERTICES\na,x,q\n#EDGES\na,b,x,2\n"},
+    {"x_multiplex.edges": b"1 1 2 1\n2 2 3 1\n", "x_nodes.txt": b"nodeID nodeLabel nodeLat\n1 a b 5\n2 c 6\n", "x_layers.txt": b"layerID layerLabel\n1 x\n"},
+    {"x_config.txt": b"a.edges;A;l.txt\na.edges;B;l.txt\n", "a.edges": b"1 2 3\n", "l.txt": b"nodeID nodeLabel\n1 a\n"},
+    {"x.edges": b"1 1 2 2 1\n2 1 3 1 4\n"},
+    {"x.net": b'*Vertices 2\n1 "a"\n2 b\n*Intra\n1 1 2 0.5\n*Inter\n1 1 2\n*Multilayer\n1 1 2 2\n'},
+    {"x.dat": b"20\t1\t2\tA\tB\n40\t2\t3\tB\tA\n", "x_metadata.txt": b"1\tA\tF\n"},
+    {"x.txt": b"# c\n1 2 1082040961\n2 3 1082040962\n"},
+    {"out.x": b"% bip dynamic\n% 2\n1 2 +1 10\n1 2 -1 20\n"},
+    {
+        "stop_times.txt": b"trip_id,arrival_time,departure_time,stop_id,stop_sequence,pickup_type,shape_dist_traveled\n"
+        b"t,23:50:00,23:50:00,A,1,,0\nt,,,B,2,1,1\nt,24:10:00,24:11:00,C,3,,4\n",
+        "stops.txt": b"stop_id,stop_lat,parent_station\nA,1.5,\nB,,P\nC,,P\n",
+        "routes.txt": b"route_id,route_type\nr,3\n",
+        "trips.txt": b"route_id,service_id,trip_id\nr,s,t\n",
+        "calendar.txt": b"service_id,monday,tuesday,wednesday,thursday,friday,saturday,sunday,start_date,end_date\ns,1,1,0,0,0,0,0,20240304,20240311\n",
+        "calendar_dates.txt": b"service_id,date,exception_type\ns,20240306,1\n",
+        "frequencies.txt": b"trip_id,start_time,end_time,headway_secs\nt,8:00:00,9:00:00,1800\n",
+        "transfers.txt": b"from_stop_id,to_stop_id,transfer_type,min_transfer_time\nP,P,2,60\n",
+    },
+]  # fmt: skip
+_PIECES = [
+    *(bytes([mark]) for mark in b"\n\r\t ,;:\"'#%*()<>[]{}=-.+/\\0\0\xff"),
+    *b"9999999999999999999999 9223372036854775807 1e999 nan -0 null node layer time weight d * ^a$ 0000 9999".split(),
+    *"é İ ٣ １ \u2028 \ufeff \xa0 \x1c".encode().split(b" "),
+]
+_OPTIONS: list[dict[str, Any]] = [
+    {"skip_bad_rows": True},
+    {"undirected": True},
+    {"delay": 1},
+    {"bin": "1d"},
+    {"weight": "2"},
+    {"duplicates": "sum"},
+    {"decimal": ","},
+    {"aspects": "node=1:2,time=3"},
+    {"aspects": "who,when", "time": "when"},
+    {"elements": "node=a,b,1,2"},
+    *({"type": f"time={kind}"} for kind in ("datetime", "date", "float", "text")),
+    *({"format": name} for name in FORMATS),
+]
+
+
+def _damaged(data: bytes, chance: random.Random) -> bytes:
+    for _ in range(chance.choice([1, 1, 2, 5])):
+        start = chance.randint(0, len(data))
+        other = chance.randint(0, len(data))
+        piece = chance.choice([b"", chance.choice(_PIECES), chance.choice(_PIECES), data[other : other + 12]])
+        data = data[:start] + piece + data[start + chance.choice([0, 0, 1, 3, 10, 1000]) :]
+    return data
+
+
+def inputs(seed: int) -> Iterator[tuple[Files, dict[str, Any]]]:
+    chance = random.Random(seed)
+    while True:
+        files = dict(chance.choice(SEEDS))
+        victim = chance.choice(list(files))
+        files[victim] = _damaged(files[victim], chance)
+        yield (
+            files,
+            {
+                k: v
+                for option in chance.sample(_OPTIONS, chance.choice([0, 0, 1, 2]))
+                for k, v in option.items()
+            },
+        )
+
+
+def read(files: Files, options: dict[str, Any]) -> bool:
+    """Whether the files were accepted."""
+
+    def beside(name: str) -> File | None:
+        return File(name, files[name], beside) if name in files else None
+
+    try:
+        mag = magdb.read(beside(next(iter(files))), **options)
+        return mag.info()["vertices"] == mag.vertices.height and mag.edges.width > 0
+    except magdb.MagError:
+        return False
+
+
+def main(seconds: float, seed: int = 0) -> None:
+    logging.getLogger("magdb").setLevel(logging.ERROR)
+    deadline, tried, finds = time.monotonic() + seconds, 0, set()
+    for files, options in inputs(seed):
+        if time.monotonic() > deadline:
+            break
+        tried += 1
+        try:
+            read(files, options)
+        except KeyboardInterrupt:
+            raise
+        except BaseException as error:  # a panic in polars is no Exception
+            frame = [f for f in traceback.extract_tb(error.__traceback__) if "magdb/" in f.filename][-1]
+            if (place := f"{frame.filename}:{frame.lineno}") not in finds:
+                finds.add(place)
+                changed = {n: d for n, d in files.items() if not any(d in seed.values() for seed in SEEDS)}
+                print(f"{place}: {error!r:.200}\n    {changed} {options}")
+    print(f"{tried:,} inputs, {len(finds)} finds")
+    sys.exit(bool(finds))
+
+
+if __name__ == "__main__":
+    main(float(sys.argv[1]), *map(int, sys.argv[2:]))

@@ -1,0 +1,69 @@
+"""Past a limit, the refusal comes before the memory is taken."""
+
+import gzip
+import subprocess
+import sys
+
+import pytest
+import xlsxwriter
+
+from magdb.model import limits
+from tests.support import ROOT
+
+# RLIMIT_DATA, since polars reserves far more address space than it ever uses.
+CAPPED = """
+import resource, sys
+resource.setrlimit(resource.RLIMIT_DATA, (1_500_000_000,) * 2)
+import magdb
+try:
+    eval(sys.argv[1], {"magdb": magdb, "file": sys.argv[2]})
+except magdb.LimitError as error:
+    print(error)
+"""
+LAYERS = "source,target,layer\n" + "".join(f"a,b,{layer}\n" for layer in range(8000))
+WIDE = "source,target,layer,time\n" + "".join(f"{n},{n + 1},{n},{n}\n" for n in range(1000))
+CASES = {
+    "aspects": (lambda: ",".join(f"from_a{n},to_a{n}" for n in range(33)), "magdb.read(file)"),
+    "1,000 bytes": (lambda: "source,target\na," + "b" * 1001, "magdb.read(file)"),
+    "line 2 is longer": (lambda: "source,target\n" + "a," * 3_000_000, "magdb.read(file)"),
+    "columns": (lambda: "source,target\na,b\n" + "a," * 3_000, "magdb.read(file)"),
+    "unpacks to more": (lambda: gzip.compress(b"a" * 2**24) * 200, "magdb.read(file)"),
+    "listed elements": (lambda: "source,target\n1,2", "magdb.read(file, elements='node=1..9999999999')"),
+    "implied edges": (lambda: LAYERS, "magdb.read(file, couple='layer=all').info()"),
+    "padded vertices": (lambda: WIDE, "magdb.read(file).padded()"),
+    "dense solve": (lambda: LAYERS, "magdb.reachability(magdb.read(file))"),
+}
+
+
+def refusal(code, file):
+    return subprocess.run(
+        [sys.executable, "-c", CAPPED, code, file], capture_output=True, text=True, check=True, timeout=120
+    ).stdout
+
+
+@pytest.mark.parametrize("limit", CASES)
+def test_a_limit_is_named(write, limit):
+    content, code = CASES[limit]
+    assert limit in refusal(code, write(content()))
+
+
+def test_a_far_off_cell_in_a_workbook(tmp_path):
+    with xlsxwriter.Workbook(tmp_path / "x.xlsx") as book:
+        sheet = book.add_worksheet()
+        sheet.write_row(0, 0, ["source", "target"])
+        sheet.write(1_000_000, 16_000, "stray")
+    assert "cells in a sheet" in refusal("magdb.read(file)", tmp_path / "x.xlsx")
+
+
+def test_the_manual_states_each_limit():
+    from magdb.web import limits as web_limits
+
+    manual = (ROOT / "docs/limits.md").read_text() + (ROOT / "docs/service.md").read_text()
+    sizes = {
+        name: size for module in (limits, web_limits) for name, size in vars(module).items() if name.isupper()
+    }
+    assert [
+        name
+        for name, size in sizes.items()
+        if f"{size:,}" not in manual and f"{size >> 20:,} MiB" not in manual
+    ] == []

@@ -1,0 +1,62 @@
+"""The stored graph as plain Cypher sees it, and what it should be."""
+
+import os
+
+import neo4j
+
+
+def run(query, **parameters):
+    """Past magdb, which would first undo a pending change."""
+    auth = ("neo4j", os.environ["NEO4J_PASSWORD"])
+    with neo4j.GraphDatabase.driver(
+        os.environ["NEO4J_URI"], auth=auth, notifications_min_severity="OFF"
+    ) as driver:
+        return [record.values() for record in driver.execute_query(query, parameters).records]
+
+
+def _native(properties):
+    return {
+        key: value.to_native() if hasattr(value, "to_native") else value for key, value in properties.items()
+    }
+
+
+def graph(name):
+    """Vertices by d, and edges by their ends' d, each with all its properties."""
+    vertices = run(f"MATCH (v:MagVertex:{name}) RETURN v.d, properties(v)")
+    edges = run(f"MATCH (a:{name})-[r:EDGE]->(b) RETURN a.d, b.d, properties(r)")
+    found = (
+        {d: _native(values) for d, values in vertices},
+        {(a, b): _native(values) for a, b, values in edges},
+    )
+    assert (len(found[0]), len(found[1])) == (len(vertices), len(edges))
+    return found
+
+
+def expected(mag):
+    def present(row):
+        return {key: value for key, value in row.items() if value is not None}
+
+    count = len(mag.aspects)
+    return (
+        {row["d"]: present(row) for row in mag.vertices.iter_rows(named=True)},
+        {
+            (mag.d(row[:count]), mag.d(row[count : 2 * count])): present(
+                dict(zip(mag.edges.columns[2 * count :], row[2 * count :], strict=True))
+            )
+            for row in mag.edges.rows()
+        },
+    )
+
+
+def leftovers(name):
+    """How many nodes and indexes of a MAG there are."""
+    nodes = run(
+        f"MATCH (n) WHERE n:{name} OR $name IN [n.mag, n._mag] OR n:Mag AND n.name = $name RETURN count(n)",
+        name=name,
+    )
+    return (
+        nodes[0][0]
+        + run("SHOW INDEXES YIELD labelsOrTypes WHERE labelsOrTypes = [$name] RETURN count(*)", name=name)[0][
+            0
+        ]
+    )

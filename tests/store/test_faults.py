@@ -1,0 +1,216 @@
+"""Real processes, signals and broken connections, against the real server."""
+
+import itertools
+import os
+import signal
+import threading
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
+
+import polars as pl
+import pytest
+
+import magdb
+from tests.store import plain, writers
+from tests.store.proxy import Proxy, close
+from tests.store.writers import BASE, MORE, rows
+from tests.support import cli, until
+
+FAULTS = ["killed", "interrupted", "cut off", "answer lost"]
+AFTER = {
+    "load": magdb.read(BASE),
+    "append": magdb.read([BASE, MORE]),
+    "remove": magdb.read(BASE[1:]),
+    "replace": magdb.read(MORE.drop("time")),
+    "drop": None,
+}
+
+
+def suffer(kind, name, fault, stage):
+    """Run a change until the fault meets it at that stage. Returns whether it did, and was acknowledged."""
+
+    def action(proxy):
+        if fault == "cut off":
+            proxy.cut_off()
+        elif fault != "answer lost":
+            os.kill(process.pid, signal.SIGKILL if fault == "killed" else signal.SIGINT)
+        return fault == "interrupted"
+
+    with Proxy(stage, action, after=fault == "answer lost") as proxy:
+        process = writers.processes.Process(
+            target=writers.change, args=(kind, name, proxy.uri, os.environ["NEO4J_PASSWORD"])
+        )
+        process.start()
+        process.join(120)
+        assert process.exitcode in (0, 7, -signal.SIGKILL)
+    until(lambda: not plain.run("SHOW TRANSACTIONS YIELD metaData WHERE metaData.magdb IS NOT NULL RETURN 1"))
+    return proxy.fired.is_set(), process.exitcode == 0
+
+
+def state_of(db, name):
+    """The MAG that the next command finds, checked against the bare graph."""
+    if name not in db:
+        assert plain.leftovers(name) == 0
+        return None
+    mag = db[name].pull()
+    assert db[name].check().is_empty()
+    vertices, edges = plain.graph(name)
+    assert (
+        {d: {k: x for k, x in v.items() if k != "x_value"} for d, v in vertices.items()},
+        edges,
+    ) == plain.expected(mag)
+    return mag
+
+
+@pytest.fixture(autouse=True)
+def bystanders(db):
+    """Other data in the database, which must come through untouched."""
+    other = db.load("bystander", BASE)
+    plain.run("MERGE (:Person {name: 'Ada'})-[:KNOWS]->(:Person {name: 'Grace'})")
+    yield
+    assert other.revision == 1 and state_of(db, "bystander") == magdb.read(BASE)
+    assert plain.run("MATCH p = (:Person)-[:KNOWS]->(:Person) RETURN count(p)") == [[1]]
+
+
+@pytest.mark.parametrize("fault", FAULTS)
+@pytest.mark.parametrize("kind", AFTER)
+def test_a_change_is_made_wholly_or_not_at_all(db, name, kind, fault):
+    before, now = None if kind == "load" else magdb.read(BASE), None
+    for stage in itertools.count(1):
+        if now != before:
+            db.drop(name) if before is None else db.load(name, BASE, replace=True)
+        met, acknowledged = suffer(kind, name, fault, stage)
+        now = state_of(db, name)
+        assert now == AFTER[kind] or (now == before and not acknowledged)
+        if not met:
+            break
+        if fault == "answer lost":  # the writer could still ask, so it tells the truth
+            assert acknowledged == (now == AFTER[kind])
+    assert acknowledged and stage > 5
+
+
+@pytest.mark.parametrize("fault", FAULTS)
+def test_a_result_is_whole_or_marked_as_cut_short(db, name, fault):
+    stored = db.load(name, BASE)
+    for stage in itertools.count(1):
+        stored.write(magdb.read(BASE).vertices.with_columns(value=1), "x")
+        met, acknowledged = suffer("write", name, fault, stage)
+        values = stored.result("x_value")["x_value"].to_list()
+        assert stored.info()["results"][0]["status"] == "cut short" or values in ([1] * 6, [2] * 6)
+        assert state_of(db, name) == magdb.read(BASE) and (not acknowledged or values == [2] * 6)
+        if not met:
+            break
+    assert stage > 4
+
+
+@pytest.mark.parametrize("fault", FAULTS)
+def test_compacting_keeps_the_present(db, name, fault):
+    stored = db.load(name, BASE)
+    for stage in itertools.count(1):
+        stored.rollback(stored.revision)
+        met, _ = suffer("compact", name, fault, stage)
+        assert state_of(db, name) == magdb.read(BASE)
+        assert all(
+            stored.pull(revision=number) == magdb.read(BASE) for number in stored.history()["revision"]
+        )
+        if not met:
+            break
+    assert stored.history().height == 1 and stage > 4
+
+
+@pytest.mark.parametrize("fault", FAULTS)
+def test_recovery_can_itself_be_cut_short(db, name, fault):
+    db.load(name, BASE)
+    for stage in itertools.count(1):
+        assert suffer("append", name, "killed", 7) == (True, False)
+        assert plain.graph(name) != plain.expected(magdb.read(BASE))
+        met, _ = suffer("recover", name, fault, stage)
+        assert state_of(db, name) == magdb.read(BASE)
+        if not met:
+            break
+    assert stage > 4
+
+
+@contextmanager
+def paused(name, stage=6):
+    """An append, held between two of its batches. Yields its proxy and its outcome."""
+    resume = threading.Event()
+    with (
+        Proxy(stage, lambda _: resume.wait(120)) as proxy,
+        magdb.connect(proxy.uri) as slow,
+        ThreadPoolExecutor() as pool,
+    ):
+        outcome = pool.submit(slow.load, name, MORE)
+        assert proxy.fired.wait(60)
+        try:
+            yield proxy, outcome
+        finally:
+            resume.set()
+
+
+def test_readers_see_the_old_revision_while_a_writer_works(db, name):
+    stored = db.load(name, BASE)
+    with paused(name):
+        assert plain.run(f"MATCH (v:{name} {{node: 'b', time: 1}}) RETURN v.d") == [[2]]  # already renumbered
+        assert stored.pull() == magdb.read(BASE) and stored.pull("node=b") == magdb.read(BASE).select(
+            "node=b"
+        )
+        assert stored.info()["revision"] == 1
+        with magdb.connect(wait=0.3) as hasty, pytest.raises(magdb.BusyError):
+            hasty[name].pull(cypher=f"MATCH (v:{name}) RETURN v")
+    assert state_of(db, name) == AFTER["append"]
+
+
+def test_writers_queue_on_one_mag_and_not_across_two(db, name, caplog, write):
+    db.load(name, BASE)
+    with ThreadPoolExecutor() as pool:
+        with paused(name):
+            late = cli("load", name, write("source,target,time\nx,y,9\n"), "--wait", "0.5", code=1)
+            assert "Waiting up to 0.5 s" in late.stderr and "nothing was changed" in late.stderr
+            assert db.load(f"{name}_other", BASE).revision == 1
+            db.drop(f"{name}_other")
+            queued = pool.submit(db.load, name, rows("de7"))
+            until(lambda: "Waiting up to" in caplog.text)
+        assert queued.result().change.revision == 3
+    assert state_of(db, name) == magdb.read([BASE, MORE, rows("de7")])
+
+
+def test_racing_writers_lose_nothing_and_readers_see_only_whole_revisions(db, name):
+    parts = [rows(f"{node}z{at}") for at, node in enumerate("yxwvutsrqpon")]  # each renumbers all before it
+    seen = []
+    with ThreadPoolExecutor(4) as pool:
+        loads = [pool.submit(db.load, name, part) for part in parts]
+        while not all(load.done() for load in loads):
+            seen += [db[name].pull()] if name in db else []
+    order = {load.result().change.revision: part for load, part in zip(loads, parts, strict=True)}
+    assert sorted(order) == list(range(1, 13)) and state_of(db, name) == magdb.read(pl.concat(parts))
+    assert seen and all(mag == magdb.read([order[n + 1] for n in range(mag.revision)]) for mag in seen)
+
+
+def test_a_writer_that_lost_its_lock_can_do_no_more(db, name):
+    db.load(name, BASE)
+    with ThreadPoolExecutor() as pool:
+        with paused(name) as (proxy, outcome):
+            close(*proxy.lock_connection)
+            rival = pool.submit(db.load, name, rows("de7"))
+            until(
+                lambda: plain.run(
+                    "SHOW TRANSACTIONS YIELD status, currentQuery AS q WHERE status STARTS WITH 'Blocked' AND q CONTAINS 'MagFence' RETURN 1"
+                )
+            )
+        rival.result()
+    assert "lost its lock" in str(outcome.exception())
+    assert state_of(db, name) == magdb.read([BASE, rows("de7")])
+
+
+def test_a_read_only_client_reads_past_a_pending_change_and_leaves_it(db, name):
+    db.load(name, BASE)
+    suffer("append", name, "killed", 7)
+    half = plain.graph(name)
+    with magdb.connect(read_only=True) as reader:
+        assert reader[name].pull() == magdb.read(BASE)
+        with pytest.raises(magdb.StoreError, match="read-only"):
+            reader.load(name, MORE)
+    assert plain.graph(name) == half != plain.expected(magdb.read(BASE))
+    assert "Undoing an unfinished append" in cli("cypher", "RETURN 1").stderr
+    assert plain.graph(name) == plain.expected(magdb.read(BASE))

@@ -1,0 +1,40 @@
+"""The changes that the fault tests interrupt, and how they run in a process of their own."""
+
+import multiprocessing
+import sys
+
+import polars as pl
+
+import magdb
+from magdb.store import lease, runner
+
+
+def rows(*edges):
+    return pl.DataFrame([(u, v, int(t)) for u, v, t in edges], ["source", "target", "time"], orient="row")
+
+
+BASE, MORE = rows("bc1", "cd2", "db3"), rows("ab1", "cd5")
+CHANGES = {
+    "load": lambda db, name: db.load(name, BASE),
+    "append": lambda db, name: db.load(name, MORE),  # a new first node, so every d changes
+    "remove": lambda db, name: db[name].remove(where={"time": 1}),
+    "replace": lambda db, name: db.load(name, MORE.drop("time"), replace=True),
+    "write": lambda db, name: db[name].write(magdb.read(BASE).vertices.with_columns(value=2), "x"),
+    "compact": lambda db, name: db[name].compact(db[name].revision),
+    "drop": lambda db, name: db.drop(name),
+    "recover": lambda db, name: db[name].pull(),
+}
+
+# Forked from a server that has magdb imported, a process starts in a fraction of the time.
+processes = multiprocessing.get_context("forkserver")
+processes.set_forkserver_preload(["magdb.database", __name__])
+
+
+def change(kind, name, uri, password):
+    """Exits with 0 only if the change was acknowledged."""
+    lease.BATCH, runner.RETRY_SECONDS = 4, 0
+    try:
+        with magdb.connect(uri, password=password) as db:
+            CHANGES[kind](db, name)
+    except (magdb.MagError, KeyboardInterrupt):
+        sys.exit(7)

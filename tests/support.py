@@ -1,0 +1,61 @@
+import os
+import re
+import subprocess
+import sys
+import tempfile
+import time
+from contextlib import contextmanager
+from pathlib import Path
+
+import pytest
+
+ROOT = Path(__file__).resolve().parent.parent
+FIXTURES = ROOT / "tests" / "fixtures"
+TRANSIT = ROOT / "magdb" / "transit.csv"
+AIR = "mag/Brazilian_air_network_12052017_EdgeList.txt"
+MAGDB = str(Path(sys.executable).with_name("magdb"))
+
+
+def absent(reason):
+    """Skip a test that lacks something, except where everything must be there."""
+    if os.environ.get("MAGDB_TEST_NO_SKIPS"):
+        pytest.fail(reason)
+    pytest.skip(reason)
+
+
+def cli(*arguments, code=0, env=None, **options):
+    """Run the real command, and check its exit code and that it shows no traceback."""
+    command = [MAGDB, *map(str, arguments)]
+    done = subprocess.run(
+        command, capture_output=True, text=True, env=os.environ | (env or {}), timeout=300, **options
+    )
+    assert done.returncode == code, done.stderr
+    assert "Traceback" not in done.stderr
+    return done
+
+
+def until(condition, seconds=60):
+    deadline = time.monotonic() + seconds
+    while not (value := condition()):
+        assert time.monotonic() < deadline, "waited in vain"
+        time.sleep(0.02)
+    return value
+
+
+@contextmanager
+def service(*options, env=None):
+    """The running service's address."""
+    with tempfile.TemporaryFile() as log:
+        process = subprocess.Popen(
+            [MAGDB, "serve", "--port", "0", *options], stderr=log, env=os.environ | (env or {})
+        )
+
+        def said():
+            return os.pread(log.fileno(), 1 << 20, 0).decode()
+
+        try:
+            yield until(lambda: re.search(r"Serving at (\S+)/,", said()))[1]
+        finally:
+            process.terminate()
+            process.wait(30)
+        assert "Traceback" not in said(), said()

@@ -1,0 +1,255 @@
+"""The running service, over a real Neo4j."""
+
+import io
+import json
+import subprocess
+import sys
+import threading
+from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
+
+import httpx
+import polars as pl
+import pytest
+
+import magdb
+from magdb.analyses import ANALYSES
+from magdb.web import answers, limits
+from magdb.web.backend import Cache
+from tests.support import TRANSIT, service, until
+
+QUESTIONS = {
+    "degree": {"keep": ["location"], "weighted": True, "top": 2},
+    "bfs": {"source": [2, "Bus", "t1"]},
+    "dfs": {"keep": "location,mode"},
+    "paths": {"keep": "location", "source": 1, "target": 3, "by": "arrival"},
+    "reach": {"keep": "location", "compare": True, "max_wait": 1},
+    "components": {"strong": True},
+    "centrality": {"measure": "betweenness", "keep": "location"},
+    "spread": {"keep": "location", "within": 1},
+}
+
+
+def test_every_analysis_answers_as_in_python_also_in_parallel(http):
+    def ask(analysis):
+        table = ANALYSES[analysis].function(magdb.read(TRANSIT), **QUESTIONS[analysis])
+        answer = http.post(f"/api/mags/served/{analysis}", json=QUESTIONS[analysis]).json()
+        return answer == {"columns": table.columns, "rows": table.to_dicts(), "revision": 1}
+
+    with ThreadPoolExecutor(8) as pool:
+        assert all(pool.map(ask, list(ANALYSES) * 4))
+
+
+def test_looking_at_the_store(http, db):
+    assert http.get("/health").json() == {"status": "ok", "neo4j": True}
+    assert [mag["edges"] for mag in http.get("/api/mags").json() if mag["name"] == "served"] == [22]
+    assert http.get("/api/mags/served").json() == db["served"].info()
+    assert [entry["action"] for entry in http.get("/api/mags/served/history").json()] == ["load"]
+
+
+def test_selections_formats_and_pages(http):
+    def ask(body, query="", **headers):
+        return http.post(f"/api/mags/served/degree{query}", json=body, headers=headers)
+
+    query = "MATCH (v:served) WHERE v.time > 't1' AND v.mode = 'Bus' RETURN v"
+    for body in (
+        {"where": {"time": {"from": "t2"}, "mode": ["Bus"]}},
+        {"where": ["time=t2..", "mode=Bus"]},
+        {"cypher": query},
+    ):
+        assert [row["d"] for row in ask(body).json()["rows"]] == [8, 9, 14, 15]
+    page = ask({"full": True}, "?limit=2&offset=5")
+    assert ([row["d"] for row in page.json()["rows"]], page.headers["X-Total-Rows"]) == ([6, 7], "18")
+    table = magdb.degree(magdb.read(TRANSIT))
+    assert ask(None, accept="application/json;q=0.5, text/csv").text == table.write_csv()
+    assert pl.read_ipc_stream(
+        io.BytesIO(ask({}, accept="application/vnd.apache.arrow.stream").content)
+    ).equals(table)
+
+
+def test_loading_writing_and_a_fresh_cache(http, db, name):
+    rows = [{"a": "x", "b": "y", "t": 1}]
+    created = http.post(
+        f"/api/mags/{name}/edges", json={"rows": rows, "aspects": "node=a:b,time=t", "delay": 1}
+    ).json()
+    assert (created["revision"], created["edges_added"]) == (1, 1)
+    assert len(http.post(f"/api/mags/{name}/degree", json={"keep": "node"}).json()["rows"]) == 2
+    upload = {"files": {"file": ("more.csv", b"a;b;t\ny;z;2\n;;3\n")}, "data": {"skip_bad_rows": "true"}}
+    assert http.post(f"/api/mags/{name}/edges", **upload).json()["revision"] == 2
+    answer = http.post(f"/api/mags/{name}/reach", json={"keep": "node", "write": "r"}).json()
+    assert (answer["revision"], [row["reaches"] for row in answer["rows"]]) == (2, [2, 1, 0])
+    assert db[name].result("r_reaches")["r_reaches"].to_list() == [2, 1, 0]
+    query = {"query": "MATCH (c:MagClass {_mag: $n}) RETURN max(c.r_reaches) AS most", "params": {"n": name}}
+    assert http.post("/api/cypher", json=query).json() == {"columns": ["most"], "rows": [{"most": 2}]}
+
+
+@pytest.mark.parametrize(
+    ("path", "body", "status", "message"),
+    [
+        ("mags/nowhere/degree", {}, 404, "no stored MAG"),
+        ("mags/served/degree", {"revision": 9}, 404, "not 9"),
+        ("mags/served/bfs", {"source": 9, "keep": "location"}, 400, "no element 9"),
+        ("mags/served/bfs", {}, 422, "source"),
+        ("mags/served/degree", {"keep": "\ud800"}, 422, "surrogates"),
+        ("mags/served/reach", {"client": "tcp://127.0.0.1:1"}, 422, "not permitted"),
+        ("mags/served/degree?limit=100001", {}, 413, "100,000 rows"),
+        ("mags/served/degree", {"keep": "x" * limits.BODY_BYTES}, 413, "1,000,000 bytes"),
+        (
+            "mags/served/edges",
+            {"rows": [{"source": 1, "target": 2}], "elements": f"node= @{TRANSIT}"},
+            403,
+            "cannot name a file",
+        ),
+        (
+            "mags/served/edges",
+            {"rows": [{"source": 1, "target": 2}], "elements": {"node": "@-"}},
+            403,
+            "cannot name a file",
+        ),
+        ("cypher", {"query": "RETRUN"}, 400, "Invalid input"),
+        ("cypher", {"query": "UNWIND range(0, 200000) AS n RETURN n"}, 413, "Page it"),
+    ],
+)
+def test_refusals(http, path, body, status, message):
+    answer = http.post(f"/api/{path}", content=json.dumps(body), headers={"content-type": "application/json"})
+    assert (answer.status_code, message in answer.text) == (status, True), answer.text
+
+
+def test_an_uploaded_config_cannot_reach_the_servers_files(http, write):
+    secret = write("1 2\n", "secret.edges")
+    answer = http.post(
+        "/api/mags/leak/edges", files={"file": (str(secret.with_name("x.txt")), f"{secret};One;".encode())}
+    )
+    assert answer.status_code == 400 and "neither at that path" in answer.text
+
+
+def test_a_body_without_a_stated_length_is_cut_off_too(http):
+    assert (
+        http.post(
+            "/api/cypher", content=iter([b" " * 600_000] * 2), headers={"content-type": "application/json"}
+        ).status_code
+        == 413
+    )
+
+
+@pytest.mark.parametrize(
+    "query",
+    [
+        "CREATE (v) RETURN v",
+        "LOAD CSV FROM 'file:///x' AS v RETURN v",
+        "RETURN [n IN [1] | CASE n WHEN 1 THEN COLLECT { load/**/csv FROM 'file:///x' AS l RETURN l } END] AS v",
+        "RETURN [n IN [1] | CASE n WHEN 1 THEN COLLECT { CALL `dbms`.listConfig() YIELD value RETURN value } END] AS v",
+        "CALL dbms.listConfig() YIELD value AS v RETURN v",
+        "SHOW SETTINGS",
+        "SHOW USERS",
+        "TERMINATE TRANSACTIONS 'neo4j-transaction-0'",
+    ],
+)
+def test_a_query_may_only_read_the_graph(http, query):
+    assert http.post("/api/cypher", json={"query": query}).status_code == 403
+    assert http.post("/api/mags/served/degree", json={"cypher": query}).status_code == 403
+
+
+def test_words_in_a_querys_text_are_no_reason_to_refuse_it(http):
+    for query in (
+        "RETURN 'LOAD CSV, CALL me' AS text",
+        "CALL db.labels()",
+        "CALL () { RETURN 1 AS n } RETURN n",
+    ):
+        assert http.post("/api/cypher", json={"query": query}).status_code == 200
+
+
+def test_foreign_hosts_and_origins(http, url):
+    def status(**headers):
+        return http.get("/api/mags", headers=headers).status_code
+
+    assert [status(host="localhost:1"), status(origin=url)] == [200, 200]
+    assert [
+        status(host="example.org"),
+        status(origin="http://example.org"),
+        status(origin="null"),
+        status(origin="http://127.0.0.1:1"),
+    ] == [403] * 4
+
+
+def test_read_only_by_default_and_a_token_when_set(url):
+    with service(env={"MAGDB_TOKEN": "open sesame", "MAGDB_HOSTS": "graphs.example"}) as other:
+        assert [
+            httpx.get(other + path).status_code for path in ("/api/mags", "/page/analyses", "/health", "/")
+        ] == [401, 401, 200, 200]
+        assert httpx.get(other + "/api/mags", headers={"authorization": "Bearer open"}).status_code == 401
+        with httpx.Client(
+            base_url=other, headers={"authorization": "Bearer open sesame", "host": "graphs.example"}
+        ) as http:
+            assert http.post("/api/mags/served/degree").status_code == 200
+            assert http.post("/api/mags/served/degree", json={"write": "x"}).status_code == 403
+            assert http.post("/api/mags/new/edges", json=[{"source": 1, "target": 2}]).status_code == 403
+
+
+def test_waiting_requests_block_no_others_until_there_are_too_many(http, url):
+    release = threading.Event()
+
+    def slowly():
+        yield b'{"query": '
+        release.wait(60)
+        yield b'"RETURN 1"}'
+
+    def hold():
+        headers = {"content-type": "application/json"}
+        return httpx.post(f"{url}/api/cypher", content=slowly(), headers=headers, timeout=90).status_code
+
+    with ThreadPoolExecutor(2 * limits.REQUESTS) as pool:
+        held = [pool.submit(hold) for _ in range(limits.REQUESTS - 1)]
+        try:
+            assert http.post("/api/mags/served/degree").status_code == 200
+            until(lambda: held.append(pool.submit(hold)) or http.get("/api/mags").status_code == 429)
+            assert http.get("/health").status_code == 200
+        finally:
+            release.set()
+    assert http.get("/api/mags").status_code == 200
+
+
+def test_a_long_analysis_blocks_no_other_request(http, db, name):
+    db.load(
+        name,
+        pl.DataFrame(
+            [(at, (at + step) % 12_000) for at in range(12_000) for step in (1, 77)],
+            ["source", "target"],
+            orient="row",
+        ),
+    )
+    http.post(f"/api/mags/{name}/degree")
+    with ThreadPoolExecutor() as pool:
+        long, answered = (
+            pool.submit(http.post, f"/api/mags/{name}/centrality", json={"measure": "betweenness"}),
+            0,
+        )
+        while not long.done():
+            answered += http.post("/api/mags/served/degree").status_code == 200 and not long.done()
+    assert long.result().status_code == 200 and answered > 5
+
+
+def test_the_time_limit_stops_an_analysis(monkeypatch):
+    monkeypatch.setattr(limits, "SECONDS", 0)
+    with answers.time_limit(), pytest.raises(magdb.LimitError, match="ran past the limit"):
+        magdb.reach(magdb.read(TRANSIT))
+
+
+def test_the_cache_is_bounded_and_forgets(monkeypatch):
+    monkeypatch.setattr(limits, "CACHED_EDGES", 50)
+    cache = Cache()
+    for key in "abac":
+        cache.get(key, lambda: magdb.read(TRANSIT))
+    assert [cache.holds(key) for key in "abc"] == [True, False, True]
+    monkeypatch.setattr(limits, "CACHE_SECONDS", -1)
+    cache.get("d", lambda: magdb.read(TRANSIT))
+    assert not cache.holds("d")
+
+
+def test_generated_requests_cause_no_server_error(url, db, tmp_path):
+    db.load("fuzzed", TRANSIT)
+    (tmp_path / "schemathesis.toml").write_text('[parameters]\n"path.name" = "fuzzed"\n')
+    command = [Path(sys.executable).with_name("schemathesis"), "run", f"{url}/openapi.json", "--seed", "1"]
+    command += ["--checks", "not_a_server_error", "--max-examples", "25", "--phases", "examples,fuzzing"]
+    done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True)
+    assert done.returncode == 0 and "Tested: 14" in done.stdout, done.stdout[-3000:]

@@ -1,18 +1,26 @@
 // Changing the graph, in batches of parallel lists. id() values are used only within one locked change.
 
 // name: create_vertices
-// For an empty graph. Returns the ids that the edges are joined by.
+// For an empty graph. Edges within the batch come along, which spares finding and locking their ends.
+// Returns the ids that the other edges are joined by.
 UNWIND range(0, $count - 1) AS i
 CREATE (v:MagVertex:{{label}} {{key}})
-SET {{values}}
-WITH i, id(v) AS id ORDER BY i
-RETURN collect(id)
+{{values}}
+WITH i, v ORDER BY i
+WITH collect(v) AS vertices
+CALL (vertices) {
+  UNWIND range(0, size($origin) - 1) AS i
+  WITH i, vertices[$origin[i]] AS a, vertices[$target[i]] AS b
+  CREATE (a)-[v:EDGE {weight: $weight[i]}]->(b)
+  {{edge_values}}
+}
+RETURN [v IN vertices | id(v)]
 
 // name: merge_vertices
-// The same, where a vertex may exist.
+// Where a vertex may exist. Returns the ids that the edges are joined by.
 UNWIND range(0, $count - 1) AS i
 MERGE (v:MagVertex:{{label}} {{key}})
-SET {{values}}
+{{values}}
 WITH i, id(v) AS id ORDER BY i
 RETURN collect(id)
 
@@ -21,8 +29,8 @@ RETURN collect(id)
 UNWIND range(0, $count - 1) AS i
 MATCH (a:{{label}}) WHERE id(a) = $origin[i]
 MATCH (b:{{label}}) WHERE id(b) = $target[i]
-CREATE (a)-[v:EDGE]->(b)
-SET {{values}}
+CREATE (a)-[v:EDGE {weight: $weight[i]}]->(b)
+{{values}}
 RETURN count(*)
 
 // name: merge_edges
@@ -31,7 +39,8 @@ UNWIND range(0, $count - 1) AS i
 MATCH (a:{{label}}) WHERE id(a) = $origin[i]
 MATCH (b:{{label}}) WHERE id(b) = $target[i]
 MERGE (a)-[v:EDGE]->(b)
-SET {{values}}
+SET v.weight = $weight[i]
+{{values}}
 RETURN count(DISTINCT i)
 
 // name: delete_edges
@@ -72,13 +81,13 @@ RETURN collect(DISTINCT type(r))
 // On vertices or class nodes: new values of d, or results. A null removes the property.
 UNWIND range(0, $count - 1) AS i
 MATCH (v:{{labels}}) WHERE id(v) = $id[i]
-SET {{values}}
+{{values}}
 
 // name: merge_classes
 // Class nodes and their results.
 UNWIND range(0, $count - 1) AS i
 MERGE (v:MagClass {_mag: $mag, _keep: $keep, d: $d[i]})
-SET {{values}}
+{{values}}
 
 // name: delete_bare_classes
 // Those that hold no result, and that nobody has linked to.

@@ -47,14 +47,16 @@ RETURN collect(id){{columns}}
 UNWIND $id AS id
 MATCH (v:{{label}})-[r:EDGE]->(b) WHERE id(v) = id
 RETURN collect(id(r)), collect(id), collect(id(b)),
-  collect(CASE WHEN r.weight IS :: INTEGER | FLOAT THEN toFloat(coalesce(r.weight, 1)) ELSE NaN END){{attributes}}
+  collect(CASE WHEN r.weight IS :: INTEGER | FLOAT THEN toFloat(coalesce(r.weight, 1)) ELSE NaN END),
+  collect(r.weight IS NULL){{attributes}}
 
 // name: selected_by_query
 // The vertices and edges of a MAG among whatever a user's query returns, inside lists and paths too.
+// Going through a map hides the columns' types, which the checker would hold against nodes() and the like.
 CALL () {
 {{query}}
 }
-UNWIND [{{columns}}] + $magdb_nothing AS magdb_value
+UNWIND {untyped: [{{columns}}]}.untyped AS magdb_value
 UNWIND magdb_value AS magdb_item
 UNWIND CASE WHEN magdb_item IS :: PATH NOT NULL THEN nodes(magdb_item) + relationships(magdb_item)
   ELSE magdb_item END AS magdb_part

@@ -5,15 +5,13 @@ from contextlib import contextmanager
 from pathlib import Path
 
 import pytest
-from hypothesis import HealthCheck, settings
+from hypothesis import settings
 
 import magdb
 from magdb.server.local import LocalServer
-from tests.support import ROOT, TRANSIT, absent
+from tests.support import ROOT, SEEDED, TRANSIT, absent
 
-settings.register_profile(
-    "seeded", derandomize=True, deadline=None, database=None, suppress_health_check=list(HealthCheck)
-)
+settings.register_profile("seeded", SEEDED)
 settings.load_profile("seeded")
 
 _numbers = itertools.count()
@@ -26,6 +24,7 @@ def never_the_users_server(tmp_path_factory):
     ]:
         del os.environ[name]
     os.environ["MAGDB_HOME"] = str(tmp_path_factory.mktemp("home"))
+    os.environ["JAVA_TOOL_OPTIONS"] = "-XX:TieredStopAtLevel=1"  # short-lived servers gain nothing from more
     server = LocalServer()
     yield
     server.stop()

@@ -8,12 +8,16 @@ from contextlib import contextmanager
 from pathlib import Path
 
 import pytest
+from hypothesis import HealthCheck, Phase, settings
 
 ROOT = Path(__file__).resolve().parent.parent
 FIXTURES = ROOT / "tests" / "fixtures"
 TRANSIT = ROOT / "magdb" / "transit.csv"
 AIR = "mag/Brazilian_air_network_12052017_EdgeList.txt"
 MAGDB = str(Path(sys.executable).with_name("magdb"))
+
+SEEDED = settings(derandomize=True, deadline=None, database=None, suppress_health_check=list(HealthCheck))
+ON_SERVER = settings(SEEDED, phases=[Phase.explicit, Phase.generate])  # shrinking would take minutes there
 
 
 def absent(reason):

@@ -1,5 +1,8 @@
 """The paper's breadth-first and depth-first searches, plain and sub-determined."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
+
 import numpy as np
 import polars as pl
 
@@ -16,7 +19,8 @@ def bfs(core: Core, source: object, keep: Keep) -> pl.DataFrame:
     indptr, indices = graphs.forward(core)
     if start is not None and classes.numbering is core.numbering:
         results = np.empty((3, len(classes.ids)), dtype=np.int64)
-        traversal.breadth_first(indptr, indices, classes.ids, start, results)
+        with _scratch(core) as scratch:
+            traversal.breadth_first(indptr, indices, classes.ids, start, scratch, results)
     else:
         results = np.full((3, len(classes.ids)), -1)
         if start is not None:
@@ -34,7 +38,10 @@ def dfs(core: Core, keep: Keep) -> pl.DataFrame:
     classes = core.classes(keep)
     indptr, indices = graphs.forward(core)
     if classes.numbering is core.numbering:
-        discovery, finish, pred = traversal.depth_first(indptr, indices)
+        results = np.empty((3, len(classes.ids)), dtype=np.int64)
+        with _scratch(core) as scratch:
+            traversal.depth_first(indptr, indices, classes.ids, scratch, results)
+        discovery, finish, pred = results
     else:
         backward = core.index(
             "backward", lambda: graphs.graph_of(indices, graphs.tails_of(indptr), len(core.ids))
@@ -46,8 +53,17 @@ def dfs(core: Core, keep: Keep) -> pl.DataFrame:
             graphs.members(core, keep),
             classes.of_row,
         )
-    return core.result(keep, discovery=discovery, finish=finish, pred=_as_d(core, keep, pred))
+        pred = np.where(pred < 0, -1, classes.ids[pred])
+    return core.result(keep, discovery=discovery, finish=finish, pred=graphs.nullable(pred, pred >= 0))
 
 
-def _as_d(core: Core, keep: Keep, positions: Positions) -> pl.Series:
-    return graphs.nullable(core.classes(keep).ids.take(positions), positions >= 0)
+@contextmanager
+def _scratch(core: Core) -> Iterator[Positions]:
+    """A kernel's working memory, kept for the next search: touching fresh pages takes a quarter of one."""
+    spare: list[Positions] = core.index("scratch", list)
+    try:
+        scratch = spare.pop()
+    except IndexError:
+        scratch = np.empty((5, len(core.ids) + 1), dtype=np.int32)
+    yield scratch
+    spare[:] = [scratch]

@@ -166,7 +166,7 @@ def has_header(first: Sequence[str], grid: Grid, layout: Layout, context: Contex
 
 def from_frame(name: str, frame: pl.DataFrame, mapper: Mapper) -> Table:
     layout = mapped(name, mapper, frame.columns)
-    grid = grids.tidy(name, map(as_attribute, frame), np.arange(1, frame.height + 1))
+    grid = grids.tidy(name, map(as_attribute, named(frame, frame.columns)), np.arange(1, frame.height + 1))
     return Table([column.strip() for column in frame.columns], grid, layout)
 
 

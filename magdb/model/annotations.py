@@ -9,8 +9,8 @@ from magdb.model.elements import as_attribute, as_elements
 
 
 def free_name(name: str, taken: Collection[str]) -> str:
-    """`name`, with trailing `_` until it clashes with nothing."""
-    while name in taken:
+    """`name`, with trailing `_` until it clashes with nothing, and polars would not take it for a pattern."""
+    while name in taken or name == "*" or (name.startswith("^") and name.endswith("$")):
         name += "_"
     return name
 
@@ -20,9 +20,9 @@ def attribute_columns(table: pl.DataFrame, names: Iterable[str], reserved: Itera
     taken = {*reserved, ""}
     columns = []
     for name in names:
-        column = as_attribute(table.get_column(name))
+        column = table.get_column(name)
         if column.null_count() < len(column):
-            columns.append(column.alias(free_name(name, taken | (set(table.columns) - {name}))))
+            columns.append(as_attribute(column.alias(free_name(name, taken | (set(table.columns) - {name})))))
             taken.add(columns[-1].name)
     return columns
 
@@ -61,7 +61,6 @@ def merge(tables: Iterable[pl.DataFrame], aspects: Sequence[str]) -> tuple[pl.Da
 
 
 def _latest(table: pl.DataFrame, keys: tuple[str, ...]) -> pl.DataFrame:
-    # By position, since polars reads names such as "*" or "^a$" as patterns.
     values = pl.nth(range(len(keys), table.width))
     table = table.filter(pl.any_horizontal(values.is_not_null()))
     if table.select(keys).n_unique() < table.height:

@@ -2,13 +2,13 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import pairwise
 from typing import Any
 
 import matplotlib
 import networkx
 import numpy as np
 import polars as pl
-from matplotlib import patheffects
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 from matplotlib.colors import Normalize
@@ -23,8 +23,9 @@ from magdb.model.elements import in_order
 from magdb.pictures.sketch import Sketch
 
 INK, LINK, FAINT, DOT, PATH = "#1f2933", "#52606d", "#cbd2d9", "#2b6cb0", "#d9480f"
-HALO = [patheffects.withStroke(linewidth=2.5, foreground="white")]
-_CATEGORIES = 10
+_BACKING = {"facecolor": "white", "edgecolor": "none", "alpha": 0.75, "pad": 0.6}
+# No red or orange, which is for the path.
+COLORS = ["#2b6cb0", "#2f855a", "#805ad5", "#b7950b", "#0fa3b1", "#8c564b", "#d46cc0", "#4a5568"]
 
 
 @dataclass(frozen=True)
@@ -89,9 +90,9 @@ def dots(
         .value_counts()
         .sort("count", "value", descending=[True, False])["value"]
     )
-    palette = {text: f"C{at}" for at, text in enumerate(in_order(common.head(_CATEGORIES)))}
+    palette = {text: COLORS[at] for at, text in enumerate(in_order(common.head(len(COLORS))))}
     axes.scatter(*points.T, c=[palette.get(text, FAINT) for text in values], **style)  # type: ignore[arg-type,misc,unused-ignore]
-    legend = palette | ({"others": FAINT} if len(common) > _CATEGORIES else {})
+    legend = palette | ({"others": FAINT} if len(common) > len(COLORS) else {})
     handles = [Line2D([], [], marker="o", linestyle="", color=shade) for shade in legend.values()]
     texts = [" " + short(text) for text in legend]  # matplotlib hides a label that starts with "_"
     axes.legend(handles, texts, title=name, loc="upper left", bbox_to_anchor=(1, 1), frameon=False)
@@ -104,6 +105,7 @@ def links(
     strength: Any = None,
     color: Any = LINK,
     arrows: bool = False,
+    bow: bool = False,
     **style: Any,
 ) -> None:
     """The more there are, the fainter. Few enough get arrowheads, if asked."""
@@ -117,6 +119,7 @@ def links(
                 "zorder": 3,
                 "shrinkA": 6,
                 "shrinkB": 6,
+                "connectionstyle": _curve(a, b, bow),
             } | style
             axes.add_patch(
                 FancyArrowPatch(tuple(a), tuple(b), arrowstyle="-|>", mutation_scale=11, **options)
@@ -127,10 +130,21 @@ def links(
         axes.add_collection(LineCollection(list(np.stack([start, end], axis=1)), **options))
 
 
-def trace(axes: Axes, points: Floats) -> None:
+def _curve(start: Floats, end: Floats, bow: bool) -> str:
+    """With `bow`, a vertical edge swings out, so that it does not seem to touch the rows in between."""
+    return "arc3,rad=0.16" if bow and start[0] == end[0] and abs(start[1] - end[1]) > 1 else "arc3"
+
+
+def trace(axes: Axes, points: Floats, bow: bool = False) -> None:
     """The highlighted path."""
+    for start, end in pairwise(points):
+        style = {"color": PATH, "linewidth": 3, "zorder": 3.5, "connectionstyle": _curve(start, end, bow)}
+        axes.add_patch(
+            FancyArrowPatch(
+                tuple(start), tuple(end), arrowstyle="-", shrinkA=0, shrinkB=0, gid="path", **style
+            )
+        )
     if len(points):
-        axes.plot(*points.T, color=PATH, linewidth=3, alpha=0.85, zorder=3.5, solid_capstyle="round")
         axes.scatter(*points[[0, -1]].T, s=260, facecolors="none", edgecolors=PATH, linewidths=2, zorder=5)
 
 
@@ -145,10 +159,10 @@ def label(
     taken: list[Any] = []
     for at in np.argsort(-np.asarray(priority, dtype=float), kind="stable")[: 4 * most]:
         text = axes.annotate(
-            short(names[at]), tuple(points[at]), (0, 6), textcoords="offset points", ha="center", fontsize=size,
-            color=INK, path_effects=HALO, zorder=6, in_layout=False,
+            short(names[at]), tuple(points[at]), (0, 8), textcoords="offset points", ha="center", fontsize=size,
+            color=INK, bbox=_BACKING, zorder=6, in_layout=False,
         )  # fmt: skip
-        box = text.get_window_extent().padded(3)
+        box = text.get_window_extent().padded(3 if most > 20 else 12)
         if len(taken) == most or box.count_overlaps(taken):
             text.remove()
         else:

@@ -3,7 +3,7 @@
 import numpy as np
 import polars as pl
 from matplotlib.axes import Axes
-from matplotlib.colors import LogNorm
+from matplotlib.colors import LinearSegmentedColormap, LogNorm
 from matplotlib.patches import Polygon
 from matplotlib.ticker import MaxNLocator
 
@@ -52,11 +52,11 @@ def aggregate(axes: Axes, scene: Scene) -> str:
         axes, points[drawn.tail], points[drawn.head], drawn.edges, arrows=not scene.core.rules.undirected
     )
     canvas.dots(
-        axes, points, _sizes(drawn.degree, np.clip(24_000 / max(count, 1), 30, 200)), drawn.table, scene.color
+        axes, points, _sizes(drawn.degree, np.clip(12_000 / max(count, 1), 16, 200)), drawn.table, scene.color
     )
     canvas.trace(axes, points[_positions(scene, drawn, scene.path)])
     axes.margins(0.06)
-    canvas.label(axes, points, drawn.names, _on_path(scene, drawn), 70 if count < 150 else 30)
+    canvas.label(axes, points, drawn.names, _on_path(scene, drawn), 70 if count < 150 else 20)
     return drawn.note()
 
 
@@ -102,16 +102,20 @@ def layers(axes: Axes, scene: Scene) -> str:
     within = given[:, 0] % LAYERS == given[:, 1] % LAYERS
     for plane, name in enumerate(as_text(core.numbering[layer].elements.gather(planes))):
         outline = place(corners, np.full(4, plane))
-        axes.add_patch(Polygon(outline, facecolor=f"C{plane}", edgecolor=f"C{plane}", alpha=0.1, zorder=1))
+        axes.add_patch(
+            Polygon(
+                outline, facecolor=canvas.COLORS[plane], edgecolor=canvas.COLORS[plane], alpha=0.1, zorder=1
+            )
+        )
         axes.text(
             *(outline[0] + outline[3]) / 2 - [0.04, 0],
             short(name, 22),
             ha="right",
-            color=f"C{plane}",
+            color=canvas.COLORS[plane],
             weight="bold",
         )
         own = given[within & (given[:, 0] % LAYERS == plane)]
-        canvas.links(axes, at(own[:, 0]), at(own[:, 1]), color=f"C{plane}")
+        canvas.links(axes, at(own[:, 0]), at(own[:, 1]), color=canvas.COLORS[plane])
     across = np.concatenate([given[~within], pairs(*(core.ids[rows] for rows in core.implied[:2]))])
     across = across[across[:, 0] % LAYERS != across[:, 1] % LAYERS]
     if len(across) > 150:  # many would hide the layers, and a node's copies are seen to line up anyway
@@ -124,14 +128,16 @@ def layers(axes: Axes, scene: Scene) -> str:
         [core.numbering[layer].elements.gather(planes[cells % LAYERS])]
     )
     sizes = _sizes(nodes.degree, np.clip(9_000 / max(len(flat), 1), 22, 130))[cells // LAYERS]
-    canvas.dots(axes, at(cells), sizes, labels, scene.color, [f"C{plane}" for plane in cells % LAYERS])
+    canvas.dots(
+        axes, at(cells), sizes, labels, scene.color, [canvas.COLORS[plane] for plane in cells % LAYERS]
+    )
     steps = cell(scene.path)
     canvas.trace(axes, at(steps[steps >= 0]))
     axes.autoscale_view()
     named = cells if len(cells) <= 40 else cells[run_starts(cells // LAYERS)]
     names = np.array(nodes.names, dtype=object)[named // LAYERS].tolist()
     canvas.label(
-        axes, at(named), names, _on_path(scene, nodes)[named // LAYERS], 40 if len(cells) <= 40 else 16
+        axes, at(named), names, _on_path(scene, nodes)[named // LAYERS], 40 if len(cells) <= 40 else 8
     )
     hidden = np.count_nonzero(busy) > LAYERS
     return " ".join(
@@ -162,15 +168,15 @@ def timeline(axes: Axes, scene: Scene) -> str:
     notes, few = [rows._replace(links=0).note()], len(shown) <= 80
     if len(shown) > _STROKES // 4:
         notes.append(
-            f"{_STROKES // 4:,} of their {len(shown):,} edges, evenly sampled; narrow the time to see all."
+            f"{_STROKES // 4:,} of their {len(shown):,} edges, drawn at random; narrow the time to see all."
         )
         shown = np.sort(np.random.default_rng(0).choice(shown, _STROKES // 4, replace=False))
-    canvas.links(axes, start[shown], end[shown], arrows=True)
+    canvas.links(axes, start[shown], end[shown], arrows=True, bow=True)
     ids = core.ids if len(core.ids) <= 2_000 else distinct(core.origin[shown], core.target[shown])
     ids = ids[_positions(scene, rows, ids) >= 0]
     canvas.dots(axes, at(ids), 70 if few else 9, core.numbering.decode(ids), scene.color)
     steps = at(scene.path)
-    canvas.trace(axes, steps[steps[:, 1] >= 0])
+    canvas.trace(axes, steps[steps[:, 1] >= 0], bow=few)
 
     axes.set_yticks(range(rows.table.height), [short(name) for name in rows.names], fontsize=9 if few else 8)
     axes.set(ylim=(max(rows.table.height, 1) - 0.5, -0.5), xlabel=time, ylabel=" · ".join(places))
@@ -193,18 +199,22 @@ def matrix(axes: Axes, scene: Scene) -> str:
     classes, labels = core.classes(scene.keep), core.labels(scene.keep)
     tail, head = classes.of_row[graphs.tails_of(core.csr.indptr)], classes.of_row[core.csr.indices]
     count = max(len(classes.ids), 1)
-    side = min(count, 250)
+    side = count if count <= 450 else 250
     cells = np.bincount(
         tail.astype(np.int64) * side // count * side + head.astype(np.int64) * side // count,
         minlength=side**2,
     )
     most = max(cells.max(), 1)
+    shades = LinearSegmentedColormap.from_list("edges", ["#4299e1", "#10102e"])  # one edge must show on white
+    counts = np.ma.masked_equal(cells.reshape(side, side), 0)
     image = axes.imshow(
-        np.ma.masked_equal(cells.reshape(side, side), 0), cmap="viridis_r" if most > 1 else "Blues",
-        norm=LogNorm(1, most) if most > 1 else LogNorm(0.01, 2), extent=(0, count, count, 0), interpolation="nearest",
-    )  # fmt: skip
+        counts, shades, LogNorm(1, max(most, 2)), extent=(0, count, count, 0), interpolation="nearest"
+    )
     if most > 1:
-        axes.figure.colorbar(image, ax=axes, shrink=0.5, aspect=25, pad=0.02, label="edges", format="%g")
+        marks = np.unique(np.geomspace(1, most, 5).round())
+        axes.figure.colorbar(
+            image, ax=axes, shrink=0.5, pad=0.02, label="edges", format="%g", ticks=marks
+        ).minorticks_off()
     # d varies slowest in the last aspect, so that is what cuts the matrix into blocks.
     last = scene.keep[-1]
     starts = np.flatnonzero(run_starts(classes.numbering.codes(classes.ids, last)))

@@ -118,9 +118,7 @@ def commit(lease: Lease, head: Head | None, edit: Edit, detach: bool) -> Change:
         0 if edit.tidy or head is None or from_nothing else graph.first_moved(head.numbering, new.numbering)
     )
 
-    with pending(
-        lease, state, edit.action, done=lambda now: now is not None and now.revision > state.revision
-    ) as begun:
+    def work(begun: State) -> None:
         history.record(lease, revision.number, delta, history.pivot(new.rules, revision.aspect_types))
         elements = {
             f"elements{at}": to_bytes(a.elements.to_frame()) for at, a in enumerate(new.numbering.aspects)
@@ -141,6 +139,10 @@ def commit(lease: Lease, head: Head | None, edit: Edit, detach: bool) -> Change:
             aspects=list(new.rules.aspects),
             tau=revision.tau,
         )
+
+    as_pending(
+        lease, state, edit.action, work, done=lambda now: now is not None and now.revision > state.revision
+    )
     return Change(revision.number, True, **counts)
 
 
@@ -209,9 +211,14 @@ def _refuse_clash(state: State, plan: Plan) -> None:
         )
 
 
-@contextmanager
-def pending(lease: Lease, state: State, action: str, done: Callable[[State | None], bool]) -> Iterator[State]:
-    """Mark `action` as pending. If the block fails, recover, and fail too unless it is `done` after all."""
+def as_pending(
+    lease: Lease,
+    state: State,
+    action: str,
+    work: Callable[[State], None],
+    done: Callable[[State | None], bool],
+) -> None:
+    """Mark `action` as pending and do `work`. If that fails, recover, and fail too unless it is `done` after all."""
     begun = replace(state, pending=action, epoch=state.epoch + 1)
     try:
         if state.revision:
@@ -219,7 +226,7 @@ def pending(lease: Lease, state: State, action: str, done: Callable[[State | Non
         else:
             created = {"format": catalog.FORMAT, "lanes": LANES, "token": lease.token}
             lease.runner.write(query("create_mag"), mag=lease.mag, state=begun.to_json(), **created)
-        yield begun
+        work(begun)
     except LockLostError:
         raise
     except BaseException as error:

@@ -8,6 +8,7 @@ from typing import Any
 
 import polars as pl
 
+from magdb.model.arrays import Ids
 from magdb.model.elements import UTC, type_name
 from magdb.store import queries
 from magdb.store.queries import Fragment
@@ -40,7 +41,8 @@ def parsed(expression: str, dtype: pl.DataType) -> Fragment:
 class Lists:
     """The parameters of a batched query: lists to cut into batches, and values that every batch gets."""
 
-    def __init__(self, **lists: Any) -> None:
+    def __init__(self, tag: str = "", /, **lists: Any) -> None:
+        self._tag = tag  # keeps apart the parameters of two sets of lists in one query
         self.lists = {name: pl.Series(values) for name, values in lists.items()}
         self.values: dict[str, Any] = {}
 
@@ -48,11 +50,13 @@ class Lists:
         return len(next(iter(self.lists.values())))
 
     def batch(self, start: int, stop: int) -> dict[str, Any]:
-        cut = {name: outgoing(column[start:stop]) for name, column in self.lists.items()}
-        return {**self.values, **cut, "count": stop - start}
+        return self.at(slice(start, stop)) | {"count": stop - start}
+
+    def at(self, rows: slice | Ids) -> dict[str, Any]:
+        return self.values | {name: outgoing(column[rows]) for name, column in self.lists.items()}
 
     def _item(self, column: pl.Series) -> Fragment:
-        name = f"c{len(self.lists)}"
+        name = f"c{self._tag}{len(self.lists)}"
         self.lists[name] = column
         return parsed(f"${name}[i]", column.dtype)
 
@@ -62,15 +66,18 @@ class Lists:
         return Fragment("{" + ", ".join(f"{queries.key(name)}: {self._item(c)}" for name, c in pairs) + "}")
 
     def assignments(self, columns: Iterable[pl.Series], removed: Iterable[str] = ()) -> Fragment:
-        """`v.name = $c0[i], v.other = null, ...`"""
+        """`SET v.name = $c0[i], v.other = null, ...`, or nothing."""
         values = dict.fromkeys(removed, "null") | {column.name: self._item(column) for column in columns}
-        return Fragment(", ".join(f"{_property('v', name, self.values)} = {v}" for name, v in values.items()))
+        items = (
+            f"{_property('v', name, self.values, self._tag)} = {value}" for name, value in values.items()
+        )
+        return Fragment("SET " * bool(values) + ", ".join(items))
 
 
-def _property(variable: str, name: str, parameters: dict[str, Any]) -> str:
+def _property(variable: str, name: str, parameters: dict[str, Any], tag: str = "") -> str:
     if queries.is_plain(name):
         return f"{variable}.{queries.key(name)}"
-    parameter = f"k{len(parameters)}"  # slower, and safe for any name
+    parameter = f"k{tag}{len(parameters)}"  # slower, and safe for any name
     parameters[parameter] = name
     return f"{variable}[${parameter}]"
 
@@ -88,7 +95,7 @@ def collectors(variable: str, schema: Mapping[str, pl.DataType], parameters: dic
                 if dtype == UTC
                 else f"datetime({{{'date' if dtype == pl.Date else 'datetime'}: {value}, timezone: 'Z'}})"
             )
-            value = f"{moment}.epochSeconds * 1000000 + {moment}.microsecond"
+            value = f"{moment}.epochMillis * 1000 + {moment}.microsecond % 1000"  # epochSeconds rounds up before 1970
         items.append(f", collect({test}), collect(CASE WHEN {test} THEN {value} END)")
     return Fragment("".join(items))
 

@@ -13,7 +13,7 @@ from magdb.model.selection import Where, conditions
 from magdb.model.tables import core_from, tables_of
 from magdb.progress import counted, log
 from magdb.store import catalog, changes, graph, history
-from magdb.store.catalog import Head
+from magdb.store.catalog import Head, State
 from magdb.store.changes import Change, Edit, commit
 from magdb.store.queries import query
 from magdb.store.runner import Runner
@@ -114,13 +114,16 @@ def compact(runner: Runner, name: str, before: int) -> int:
         revision = catalog.read_revision(runner, name, state, before)
         tables = tables_of(history.read_core(runner, name, state, revision))
         snapshot = [history.Rows(table, False, rows) for table, rows in tables.items()]
-        with changes.pending(
-            lease, state, "compact", lambda now: now is not None and now.oldest == before
-        ) as begun:
+
+        def work(begun: State) -> None:
             history.record(lease, -before, snapshot, history.pivot(revision.rules, revision.aspect_types))
             switched = catalog.write_state(lease, replace(begun, oldest=before, epoch=begun.epoch + 1))
             history.sweep(lease, switched)
             catalog.write_state(lease, replace(switched, pending=None))
+
+        changes.as_pending(
+            lease, state, "compact", work, lambda now: now is not None and now.oldest == before
+        )
         return dropped
 
 
@@ -133,5 +136,6 @@ def drop(runner: Runner, name: str, detach: bool) -> None:
         doomed = graph.everything(lease)
         if not detach:
             graph.refuse_foreign(lease, doomed)
-        with changes.pending(lease, state, "drop", lambda now: now is None):
-            changes.erase(lease, doomed)
+        changes.as_pending(
+            lease, state, "drop", lambda _: changes.erase(lease, doomed), lambda now: now is None
+        )

@@ -5,13 +5,13 @@ change that was cut short anywhere.
 """
 
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import polars as pl
 
 from magdb.errors import InputError, StoreError, listing, shown
-from magdb.model.arrays import Ids
+from magdb.model.arrays import Ids, Mask
 from magdb.model.core import Core
 from magdb.model.numbering import Numbering
 from magdb.model.rows import end_columns
@@ -103,18 +103,15 @@ def apply(lease: Lease, plan: Plan, doomed: Doomed, renumber_above: int | None) 
 
     Only a `d` above `renumber_above` can be wrong. With 0, so can a missing one; with None, none is.
     """
-    core, before = plan.core, plan.before
-    if before is None:
+    if plan.before is None:
         indexes.drop(lease)
+        delete(lease, doomed)
+        _create(lease, plan)
+        return 0
     delete(lease, doomed)
-    renumbered = 0
-    if before is not None:
-        _delete_edges(lease, plan, before)
-        if renumber_above is not None:
-            renumbered = renumber(lease, core.numbering, renumber_above)
-    _write_edges(lease, plan, _write_vertices(lease, plan))
-    if before is None:  # indexes are quicker to build than to maintain
-        indexes.create(lease, core.rules.aspects)
+    _delete_edges(lease, plan, plan.before)
+    renumbered = 0 if renumber_above is None else renumber(lease, plan.core.numbering, renumber_above)
+    _merge(lease, plan, plan.before)
     return renumbered
 
 
@@ -134,42 +131,74 @@ def _delete_edges(lease: Lease, plan: Plan, before: Picture) -> None:
     lease.run("Deleting edges", query("delete_edges", label=lease.label, origin=origin, target=target), lists)
 
 
-def _write_vertices(lease: Lease, plan: Plan) -> Ids:
-    """Write the vertices that came, and find those that a new edge needs. Returns node ids by matrix row."""
-    core, count = plan.core, len(plan.core.rules.aspects)
+class _NewVertices(Lists):
+    """Each batch of vertices, with some of the edges that lie within it."""
+
+    def __init__(self, core: Core) -> None:
+        super().__init__()
+        self.ends, self.edges = core.ends, Lists("e", weight=core.weight)
+
+    def inner(self, start: int, stop: int) -> Ids:
+        first, last = np.searchsorted(self.ends.origin, np.array([start, stop], dtype=np.int32))
+        target = self.ends.target[first:last]
+        return np.flatnonzero((target >= start) & (target < stop))[: 2 * (stop - start)] + int(first)
+
+    def batch(self, start: int, stop: int) -> dict[str, Any]:
+        inner = self.inner(start, stop)
+        ends = {side: (rows[inner] - start).tolist() for side, rows in self.ends._asdict().items()}
+        return super().batch(start, stop) | self.edges.at(inner) | ends
+
+
+def _create(lease: Lease, plan: Plan) -> None:
+    """Fill an empty graph. Indexes come last, since they are quicker to build than to maintain."""
+    core, names = plan.core, plan.core.rules.aspects
+    columns, lists = plan.after.vertices.get_columns(), _NewVertices(core)
+    text = query(
+        "create_vertices",
+        label=lease.label,
+        key=lists.pattern([*names, "d"], [*columns[: len(names)], pl.Series(core.ids)]),
+        values=lists.assignments(columns[len(names) :]),
+        edge_values=lists.edges.assignments(core.attributes),
+    )
+    node_ids, left, start = np.empty(len(core.ids), dtype=np.int64), np.ones(len(core.origin), dtype=bool), 0
+    for (ids,) in lease.batches("Writing vertices", text, lists):
+        node_ids[start : start + len(ids)] = ids
+        left[lists.inner(start, start + len(ids))] = False
+        start += len(ids)
+    _write_edges(lease, "create_edges", core, left, node_ids, ())
+    indexes.create(lease, names)
+
+
+def _merge(lease: Lease, plan: Plan, before: Picture) -> None:
+    """Write the vertices and edges that came. The ends of those edges are merged too, to learn their ids."""
+    core, names = plan.core, plan.core.rules.aspects
     wanted = plan.vertices.came
     for rows in core.ends:
         wanted[rows[plan.edges.came]] = True
-    table = plan.after.vertices.hstack([pl.Series("d", core.ids)])
-    columns = (table if wanted.all() else table.filter(wanted)).get_columns()
+    columns = plan.after.vertices.hstack([pl.Series("d", core.ids)]).filter(wanted).get_columns()
     lists = Lists()
     text = query(
-        "merge_vertices" if plan.before else "create_vertices",
+        "merge_vertices",
         label=lease.label,
-        key=lists.pattern(core.rules.aspects, columns[:count]),
-        values=lists.assignments(
-            columns[count:], plan.before.vertices.columns[count:] if plan.before else ()
-        ),
+        key=lists.pattern(names, columns[: len(names)]),
+        values=lists.assignments(columns[len(names) :], before.vertices.columns[len(names) :]),
     )
     node_ids = np.empty(len(wanted), dtype=np.int64)
     node_ids[wanted] = scan.joined(
         [scan.joined(ids) for ids in lease.batches("Writing vertices", text, lists)]
     )
-    return node_ids
-
-
-def _write_edges(lease: Lease, plan: Plan, node_ids: Ids) -> None:
-    came, count = plan.edges.came, 2 * len(plan.core.rules.aspects)
-    origin, target = plan.core.ends
-    lists = Lists(origin=node_ids[origin[came]], target=node_ids[target[came]])
-    values = [
-        column if came.all() else column.filter(came) for column in plan.after.edges.get_columns()[count:]
-    ]
-    text = query(
-        "merge_edges" if plan.before else "create_edges",
-        label=lease.label,
-        values=lists.assignments(values, plan.before.edges.columns[count:] if plan.before else ()),
+    _write_edges(
+        lease, "merge_edges", core, plan.edges.came, node_ids, before.edges.columns[2 * len(names) + 1 :]
     )
+
+
+def _write_edges(
+    lease: Lease, name: str, core: Core, edges: Mask, node_ids: Ids, removed: Sequence[str]
+) -> None:
+    origin, target = (node_ids[rows[edges]] for rows in core.ends)
+    lists = Lists(origin=origin, target=target, weight=core.weight[edges])
+    values = lists.assignments((column.filter(edges) for column in core.attributes), removed)
+    text = query(name, label=lease.label, values=values)
     if sum(written for (written,) in lease.batches("Writing edges", text, lists)) != len(lists):
         raise StoreError(
             f"Someone deleted vertices of {shown(lease.mag)} while its edges were being written."

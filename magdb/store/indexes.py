@@ -35,19 +35,11 @@ def missing(runner: Runner, mag: str, aspects: Sequence[str]) -> list[Index]:
 
 def create(lease: Lease, aspects: Sequence[str]) -> None:
     absent = missing(lease.runner, lease.mag, aspects)
+    drop(lease, [index.part for index in absent])  # one that failed would satisfy IF NOT EXISTS
     with progress.task("Indexing", len(absent)) as advance:
-        for part, properties, unique in absent:
-            _drop(lease, part)  # one that failed would satisfy IF NOT EXISTS
-            listed = Fragment(", ".join(f"v.{queries.key(name)}" for name in properties))
-            name = queries.index_name(lease.mag, part)
-            lease.write_schema(
-                query(
-                    "create_key" if unique else "create_index",
-                    name=name,
-                    label=lease.label,
-                    properties=listed,
-                )
-            )
+        # Indexes that are made together are filled from one scan of the vertices.
+        for unique in (False, True):
+            lease.write_schema([_creation(lease, index) for index in absent if index.unique == unique])
         while absent:
             states = {row[3] for row in lease.runner.read(query("list_indexes"), mag=lease.mag)}
             before, absent = len(absent), missing(lease.runner, lease.mag, aspects)
@@ -56,17 +48,26 @@ def create(lease: Lease, aspects: Sequence[str]) -> None:
                 raise StoreError(
                     f"Neo4j could not index {shown(lease.mag)} on {listing(absent[0].properties)}."
                 )
-            time.sleep(0.02 * bool(absent))
+            time.sleep(0.05 * bool(absent))
 
 
-def drop(lease: Lease) -> None:
+def _creation(lease: Lease, index: Index) -> str:
+    properties = Fragment(", ".join(f"v.{queries.key(name)}" for name in index.properties))
+    name = queries.index_name(lease.mag, index.part)
+    return query(
+        "create_key" if index.unique else "create_index", name=name, label=lease.label, properties=properties
+    )
+
+
+def drop(lease: Lease, parts: Sequence[str] | None = None) -> None:
+    """Those of our own that exist: all, or the named ones."""
     prefix = f"magdb:{lease.mag}:"
-    for name, *_ in lease.runner.read(query("list_indexes"), mag=lease.mag):
-        if name.startswith(prefix):
-            _drop(lease, name.removeprefix(prefix))
-
-
-def _drop(lease: Lease, part: str) -> None:
+    names = (row[0] for row in lease.runner.read(query("list_indexes"), mag=lease.mag))
+    found = [name.removeprefix(prefix) for name in names if name.startswith(prefix)]
     lease.write_schema(
-        query("drop_key" if part == "key" else "drop_index", name=queries.index_name(lease.mag, part))
+        [
+            query("drop_key" if part == "key" else "drop_index", name=queries.index_name(lease.mag, part))
+            for part in found
+            if parts is None or part in parts
+        ]
     )

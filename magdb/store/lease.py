@@ -9,7 +9,7 @@ import queue
 import threading
 import time
 import uuid
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from concurrent.futures import Future, wait
 from contextlib import closing, contextmanager, suppress
 from typing import Any
@@ -25,7 +25,8 @@ from magdb.store.columns import Lists
 from magdb.store.queries import query
 from magdb.store.runner import LANES, Records, Runner, in_lanes
 
-BATCH = 10_000
+BATCH = 5_000
+_DEADLOCK_RETRIES = 100
 _CATALOG = {
     "mag": "create_mag_constraint",
     "lock": "create_lock_constraint",
@@ -42,6 +43,10 @@ class LockLostError(StoreError):
 
 class _TooBigError(StoreError):
     """The driver would take this as passing, and send the same batch again."""
+
+
+class _DeadlockError(StoreError):
+    """Our two lanes met on the same nodes. The driver would give up on that after a few seconds."""
 
 
 class Lease:
@@ -61,13 +66,18 @@ class Lease:
             try:
                 return tx.run(text, {"mag": self.mag, **parameters}).values()
             except exceptions.TransientError as error:
+                if "Deadlock" in (error.code or ""):
+                    raise _DeadlockError from error
                 if "Memory" in (error.code or ""):
                     raise _TooBigError(f"Neo4j has too little memory for this: {error.message}") from error
                 raise
 
         try:
-            with self.runner.session(write=True) as session:
-                return session.execute_write(work)
+            for attempt in range(_DEADLOCK_RETRIES):
+                with suppress(_DeadlockError), self.runner.session(write=True) as session:
+                    return session.execute_write(work)
+                time.sleep(0.02 * attempt)
+            raise BusyError(f"Other transactions keep locking the nodes of {shown(self.mag)}.")
         finally:
             self._lanes.put(lane)
 
@@ -80,11 +90,14 @@ class Lease:
     def _lost(self) -> LockLostError:
         return LockLostError(f"This command lost its lock on {shown(self.mag)}, so its change was not made.")
 
-    def write_schema(self, text: str) -> None:
-        """A schema change cannot share a transaction with a write, so an outer one holds the fence."""
+    def write_schema(self, texts: Sequence[str]) -> None:
+        """One transaction of schema changes. It cannot also write, so an outer one holds the fence."""
+        if not texts:
+            return
         with self.runner.session(write=True) as session, session.begin_transaction(timeout=0) as tx:
             self._pass_fence(tx, 0)
-            self.runner.write(text)
+            with self.runner.session(write=True) as inner:
+                inner.execute_write(lambda schema: [schema.run(text).consume() for text in texts])
             tx.rollback()
 
     def _pass_fence(self, tx: neo4j.ManagedTransaction | neo4j.Transaction, lane: int) -> None:

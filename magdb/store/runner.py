@@ -41,6 +41,11 @@ class Runner:
             raise InputError(
                 "Give Neo4j's user and password in NEO4J_USERNAME and NEO4J_PASSWORD, not in its URI."
             )
+        refusal = f"{self.uri!r} is not a Neo4j URI, such as neo4j://localhost:7687."
+        if not re.match(
+            r"(bolt|neo4j)(\+ss?c?)?://", uri
+        ):  # the driver takes http too, which is untried here
+            raise InputError(refusal)
         try:
             self._driver = neo4j.GraphDatabase.driver(
                 uri,
@@ -54,9 +59,7 @@ class Runner:
                 telemetry_disabled=True,
             )
         except (exceptions.ConfigurationError, ValueError) as error:
-            raise InputError(
-                f"{self.uri!r} is not a Neo4j URI, such as neo4j://localhost:7687. {error}"
-            ) from error
+            raise InputError(f"{refusal} {error}") from error
 
     def verify(self) -> None:
         with self.session(write=False) as session:

@@ -104,7 +104,6 @@ def edges(
     found, tables = [], []
     for record in by_id(runner, "Reading edges", text, ids, **parameters):
         found.append([joined([values]) for values in record[:3]])
-        tables.append(
-            pl.DataFrame([pl.Series("weight", record[3], pl.Float64), *columns.incoming(record[4:], schema)])
-        )
+        weight = pl.Series("weight", record[3], pl.Float64).set(pl.Series(record[4], dtype=pl.Boolean), None)
+        tables.append(pl.DataFrame([weight, *columns.incoming(record[5:], schema)]))
     return [joined(list(part)) for part in zip(*found, strict=True)], pl.concat(tables)

@@ -16,6 +16,7 @@ from neo4j.spatial import Point
 from neo4j.time import Date, DateTime
 
 from magdb.errors import InputError, LimitError, shown
+from magdb.model.annotations import free_name
 from magdb.model.elements import column_of
 from magdb.store import queries
 from magdb.store.queries import Fragment, query
@@ -107,7 +108,9 @@ def run(
         result = session.run(neo4j.Query(text, timeout=seconds), dict(parameters or {}))  # type: ignore[arg-type,unused-ignore]
         keys, rows = result.keys(), list(islice(result, most))
         result.consume()
-    return pl.DataFrame([_column(key, [plain(row[at]) for row in rows]) for at, key in enumerate(keys)])
+    return pl.DataFrame(
+        [_column(free_name(key, ()), [plain(row[at]) for row in rows]) for at, key in enumerate(keys)]
+    )
 
 
 def plain(value: Any) -> Any:
@@ -151,9 +154,7 @@ def choose(runner: Runner, mag: str, text: str, parameters: Parameters, seconds:
         columns = Fragment(", ".join(f"`{key}`" for key in keys))
         wrapped = query("selected_by_query", query=Fragment(text), columns=columns, label=label)
         with runner.session(write=False) as session, _as_users_own():
-            result = session.run(
-                neo4j.Query(wrapped, timeout=seconds), {**(parameters or {}), "magdb_nothing": []}
-            )  # type: ignore[arg-type,unused-ignore]
+            result = session.run(neo4j.Query(wrapped, timeout=seconds), dict(parameters or {}))  # type: ignore[arg-type,unused-ignore]
             vertices, origins, targets, by_edges, any_rows = result.values()[0]
     else:
         with runner.session(write=False) as session, _as_users_own():

@@ -40,7 +40,8 @@ def test_colours_and_a_path():
     path = magdb.paths(mag, 1, "location", target=3)
     figure = magdb.plot(mag, kind="timeline", color=magdb.degree(mag), path=path)
     assert dots(figure).get_array().tolist() == magdb.degree(mag)["in_degree"].to_list()
-    assert figure.axes[0].lines[0].get_xydata().tolist() == [[0, 2], [1, 3], [1, 0], [2, 1]]
+    assert sum(patch.get_gid() == "path" for patch in figure.axes[0].patches) == 3
+    assert figure.axes[0].collections[-1].get_offsets().tolist() == [[0, 2], [2, 1]]
     assert figure._repr_png_().startswith(b"\x89PNG")
 
 

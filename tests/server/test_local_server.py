@@ -15,8 +15,10 @@ import magdb
 from magdb.server import settings
 from magdb.server.local import LocalServer
 from tests.store.proxy import Proxy
-from tests.store.writers import AFTER, BASE, MORE
+from tests.store.writers import BASE, MORE, after
 from tests.support import FIXTURES, TRANSIT, cli, service, until
+
+pytestmark = pytest.mark.xdist_group("local server")
 
 
 @pytest.fixture(scope="module")
@@ -134,7 +136,7 @@ def test_the_server_is_killed_in_mid_load_under_a_running_service(server):
         settings.write_conf(server.home / "conf", 0)  # so that it comes back on another port
         with magdb.connect() as db:
             assert db["crashed"].pull() == magdb.read(BASE) and db["crashed"].check().is_empty()
-            assert db.load("crashed", MORE).pull() == AFTER["append"]
+            assert db.load("crashed", MORE).pull() == after("append")
         until(lambda: httpx.get(url + "/health").status_code == 200)
         assert httpx.get(url + "/api/mags/crashed").json()["revision"] == 2
 
@@ -149,7 +151,7 @@ def test_backup_and_restore(server, tmp_path, write):
     assert "nothing was changed" in cli("server", "restore", broken, code=1).stderr
     cli("server", "restore", tmp_path / "store.dump")
     with magdb.connect() as db:
-        assert (db["kept"].pull(revision=1), db["kept"].pull()) == (magdb.read(BASE), AFTER["append"])
+        assert (db["kept"].pull(revision=1), db["kept"].pull()) == (magdb.read(BASE), after("append"))
     assert (server.home / "before-restore.dump").exists()
 
 

@@ -1,17 +1,20 @@
 """The stored graph as plain Cypher sees it, and what it should be."""
 
+import functools
 import os
 
 import neo4j
 
 
+@functools.cache
+def _driver(uri, password):
+    return neo4j.GraphDatabase.driver(uri, auth=("neo4j", password), notifications_min_severity="OFF")
+
+
 def run(query, **parameters):
     """Past magdb, which would first undo a pending change."""
-    auth = ("neo4j", os.environ["NEO4J_PASSWORD"])
-    with neo4j.GraphDatabase.driver(
-        os.environ["NEO4J_URI"], auth=auth, notifications_min_severity="OFF"
-    ) as driver:
-        return [record.values() for record in driver.execute_query(query, parameters).records]
+    with _driver(os.environ["NEO4J_URI"], os.environ["NEO4J_PASSWORD"]).session() as session:
+        return session.run(query, parameters).values()
 
 
 def _native(properties):

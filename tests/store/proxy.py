@@ -6,7 +6,13 @@ import threading
 from contextlib import suppress
 
 COMMIT = b"\x00\x02\xb0\x12"  # a Bolt chunk that holds the message COMMIT
-WRITES = (b"SET f.passed = true RETURN", b"CREATE (:Mag {")
+ROLLBACK = b"\x00\x02\xb0\x13"
+WRITES = (
+    b"SET f.passed = true RETURN",
+    b"CREATE (:Mag {",
+    b"CYPHER 5 DROP CONSTRAINT",
+    b"CREATE CONSTRAINT `magdb:mag",
+)
 
 
 class Proxy:
@@ -51,6 +57,7 @@ class Proxy:
         with suppress(OSError):
             while (data := client.recv(1 << 16)) and not self.refusing:
                 writing |= any(mark in data for mark in WRITES)
+                writing &= ROLLBACK not in data[-8:]
                 if b"MagLock {" in data:
                     self.lock_connection = client, server
                 if writing and COMMIT in data[-8:]:

@@ -13,7 +13,7 @@ from hypothesis.stateful import RuleBasedStateMachine, initialize, invariant, ru
 import magdb
 from magdb.store import history
 from tests.store import plain
-from tests.support import TRANSIT
+from tests.support import ON_SERVER, TRANSIT
 
 NODES, TIMES = st.sampled_from(["a", "b", "n2", "n10"]), st.integers(0, 5)
 CONTACTS = st.lists(
@@ -121,7 +121,7 @@ def test_the_store_always_equals_its_surviving_rows_read_at_once(db, monkeypatch
                 assert plain.expected(db[name].pull(revision=number)) == self.expected(state)[1]
             assert name not in db or db[name].check().is_empty()
 
-    run_state_machine_as_test(Machine, settings=settings(max_examples=15, stateful_step_count=14))
+    run_state_machine_as_test(Machine, settings=settings(ON_SERVER, max_examples=15, stateful_step_count=14))
 
 
 def test_college_messages_in_twenty_shuffled_parts(db, name, data, write):

@@ -13,17 +13,10 @@ import pytest
 import magdb
 from tests.store import plain, writers
 from tests.store.proxy import Proxy, close
-from tests.store.writers import BASE, MORE, rows
+from tests.store.writers import BASE, MORE, after, rows
 from tests.support import cli, until
 
 FAULTS = ["killed", "interrupted", "cut off", "answer lost"]
-AFTER = {
-    "load": magdb.read(BASE),
-    "append": magdb.read([BASE, MORE]),
-    "remove": magdb.read(BASE[1:]),
-    "replace": magdb.read(MORE.drop("time")),
-    "drop": None,
-}
 
 
 def suffer(kind, name, fault, stage):
@@ -73,7 +66,7 @@ def bystanders(db):
 
 
 @pytest.mark.parametrize("fault", FAULTS)
-@pytest.mark.parametrize("kind", AFTER)
+@pytest.mark.parametrize("kind", ["load", "append", "remove", "replace", "drop"])
 def test_a_change_is_made_wholly_or_not_at_all(db, name, kind, fault):
     before, now = None if kind == "load" else magdb.read(BASE), None
     for stage in itertools.count(1):
@@ -81,11 +74,11 @@ def test_a_change_is_made_wholly_or_not_at_all(db, name, kind, fault):
             db.drop(name) if before is None else db.load(name, BASE, replace=True)
         met, acknowledged = suffer(kind, name, fault, stage)
         now = state_of(db, name)
-        assert now == AFTER[kind] or (now == before and not acknowledged)
+        assert now == after(kind) or (now == before and not acknowledged)
         if not met:
             break
         if fault == "answer lost":  # the writer could still ask, so it tells the truth
-            assert acknowledged == (now == AFTER[kind])
+            assert acknowledged == (now == after(kind))
     assert acknowledged and stage > 5
 
 
@@ -158,7 +151,7 @@ def test_readers_see_the_old_revision_while_a_writer_works(db, name):
         assert stored.info()["revision"] == 1
         with magdb.connect(wait=0.3) as hasty, pytest.raises(magdb.BusyError):
             hasty[name].pull(cypher=f"MATCH (v:{name}) RETURN v")
-    assert state_of(db, name) == AFTER["append"]
+    assert state_of(db, name) == after("append")
 
 
 def test_writers_queue_on_one_mag_and_not_across_two(db, name, caplog, write):
@@ -176,7 +169,7 @@ def test_writers_queue_on_one_mag_and_not_across_two(db, name, caplog, write):
 
 
 def test_racing_writers_lose_nothing_and_readers_see_only_whole_revisions(db, name):
-    parts = [rows(f"{node}z{at}") for at, node in enumerate("yxwvutsrqpon")]  # each renumbers all before it
+    parts = [rows((node, "z", at)) for at, node in enumerate("yxwvutsrqpon")]  # each renumbers all before it
     seen = []
     with ThreadPoolExecutor(4) as pool:
         loads = [pool.submit(db.load, name, part) for part in parts]

@@ -12,7 +12,7 @@ from hypothesis import strategies as st
 import magdb
 from magdb.store import lease, queries, scan
 from tests.store import plain
-from tests.support import AIR, TRANSIT
+from tests.support import AIR, ON_SERVER, TRANSIT
 
 MOMENTS = {"min_value": dt.datetime(1, 1, 2), "max_value": dt.datetime(9999, 12, 30)}
 ELEMENTS = [
@@ -26,7 +26,7 @@ ELEMENTS = [
 
 
 @pytest.mark.parametrize("kind", range(len(ELEMENTS)))
-@settings(max_examples=8)
+@settings(ON_SERVER, max_examples=8)
 @given(data=st.data())
 def test_every_type_of_element_comes_back(db, kind, data):
     values = data.draw(st.lists(ELEMENTS[kind], min_size=3, max_size=6, unique=True))
@@ -89,8 +89,12 @@ def test_attributes_with_any_name_and_gaps_stay_in_line(db, name):
     stored = db.load(name, edges)
     stored.annotate(pl.DataFrame({"node": [1, 2, 3]} | dict(zip(odd, values, strict=True))))
     mag = stored.pull()
-    assert mag.edges.get_columns()[3].to_list() == [1, None, 3] and mag.edges.columns[3:] == odd
-    assert mag == stored.pull(revision=2) and mag.vertices.columns[2:] == [*odd[:-1], "d_"]
+    assert mag.edges.get_columns()[3].to_list() == [1, None, 3] and mag.edges.columns[3:] == [
+        "*_",
+        "^a.*$_",
+        *odd[2:],
+    ]
+    assert mag == stored.pull(revision=2) and mag.vertices.columns[2:] == ["*_", "^a.*$_", *odd[2:-1], "d_"]
     assert plain.graph(name) == plain.expected(mag) and stored.check().is_empty()
 
 

@@ -25,6 +25,15 @@ CHANGES = {
     "recover": lambda db, name: db[name].pull(),
 }
 
+
+def after(kind):
+    """The MAG that a change leaves."""
+    source = {"load": BASE, "append": [BASE, MORE], "remove": BASE[1:], "replace": MORE.drop("time")}.get(
+        kind
+    )
+    return None if source is None else magdb.read(source)
+
+
 # Forked from a server that has magdb imported, a process starts in a fraction of the time.
 processes = multiprocessing.get_context("forkserver")
 processes.set_forkserver_preload(["magdb.database", __name__])
@@ -36,5 +45,6 @@ def change(kind, name, uri, password):
     try:
         with magdb.connect(uri, password=password) as db:
             CHANGES[kind](db, name)
-    except (magdb.MagError, KeyboardInterrupt):
+    except (magdb.MagError, KeyboardInterrupt) as error:
+        print(repr(error), repr(error.__context__))
         sys.exit(7)

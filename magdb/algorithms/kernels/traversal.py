@@ -7,10 +7,12 @@ from magdb.algorithms.kernels.hardware import prefetch
 
 
 @kernel
-def breadth_first(indptr: Array, indices: Array, ids: Array, source: int, results: Array) -> None:
+def breadth_first(
+    indptr: Array, indices: Array, ids: Array, source: int, scratch: Array, results: Array
+) -> None:
     """Fill the rows of `results` with the distance, the predecessor's id and the rank of each vertex found."""
     seen = np.zeros(len(ids) // 64 + 1, np.uint64)  # as bits, this stays in the processor's cache
-    queue, parent = np.empty(len(ids) + 1, np.uint32), np.empty(len(ids) + 1, np.uint32)
+    queue, parent = scratch[0].view(np.uint32), scratch[1].view(np.uint32)
     _mark(seen, source)
     queue[0], parent[0], head, tail = source, 0, 0, 1
     while head < tail:
@@ -26,7 +28,8 @@ def breadth_first(indptr: Array, indices: Array, ids: Array, source: int, result
             seen[word] |= np.uint64(1) << bit
         head += 1
     # The results are written in vertex order, since scattering three wide columns costs more than the search.
-    found = np.full((len(ids), 3), -1, np.int32)
+    found = scratch[2:].reshape(-1, 3)
+    found[:] = -1
     level, level_start = 0, 0
     for at in range(tail):
         if at + 16 < tail:
@@ -88,35 +91,54 @@ def _mark(bits: Array, at: int) -> bool:
 
 
 @kernel
-def depth_first(indptr: Array, indices: Array) -> tuple[Array, Array, Array]:
-    """Discovery time, finish time and predecessor of each vertex."""
-    count = len(indptr) - 1
-    discovery, finish, pred = np.empty(count, np.int64), np.empty(count, np.int64), np.empty(count, np.int32)
-    seen = np.zeros(count // 64 + 1, np.uint64)
-    stack, resume = np.empty(count, np.int32), np.empty(count, np.int32)
+def depth_first(indptr: Array, indices: Array, ids: Array, scratch: Array, results: Array) -> None:
+    """Fill the rows of `results` with the discovery time, finish time and predecessor's id of each vertex."""
+    seen = np.zeros(len(ids) // 64 + 1, np.uint64)
+    stack, events = (
+        scratch[:3].reshape(-1, 3),
+        scratch[3:].reshape(-1),
+    )  # (vertex, next edge, end); ~v finishes v
+    roughly = indptr[::16].copy()  # small enough to stay near, so edges can be fetched before indptr answers
     clock = 0
-    for root in range(count):
+    for root in range(len(ids)):
         if not _mark(seen, root):
             continue
-        depth, stack[0], resume[0] = 0, root, indptr[root]
-        discovery[root], pred[root] = clock, -1
+        depth, vertex, edge, end = 0, root, indptr[root], indptr[root + 1]
+        events[clock] = root
         clock += 1
-        while depth >= 0:
-            vertex, edge = stack[depth], resume[depth]
-            end = indptr[vertex + 1]
+        while True:
             while edge < end and not _mark(seen, indices[edge]):
                 edge += 1
             if edge < end:
-                child = indices[edge]
-                resume[depth] = edge + 1
+                stack[depth, 0], stack[depth, 1], stack[depth, 2] = vertex, edge + 1, end
                 depth += 1
-                stack[depth], resume[depth] = child, indptr[child]
-                discovery[child], pred[child] = clock, vertex
-            else:
-                finish[vertex] = clock
-                depth -= 1
+                events[clock] = vertex = indices[edge]
+                prefetch(indices, roughly[vertex >> 4] + (vertex & 15))
+                prefetch(indices, roughly[vertex >> 4] + 2 * (vertex & 15))
+                edge, end = indptr[vertex], indptr[vertex + 1]
+                clock += 1
+                continue
+            events[clock] = ~vertex
             clock += 1
-    return discovery, finish, pred
+            if depth == 0:
+                break
+            depth -= 1
+            if depth >= 8:
+                prefetch(indices, stack[depth - 8, 1])
+            vertex, edge, end = stack[depth, 0], stack[depth, 1], stack[depth, 2]
+    # Written apart from the search, whose every step waits for memory, these writes can be announced ahead.
+    found, vertex = stack, -1
+    for time in range(clock):
+        if time + 24 < clock:
+            prefetch(found, 3 * np.int64(max(events[time + 24], ~events[time + 24])))
+        event = events[time]
+        if event >= 0:
+            found[event, 0], found[event, 2], vertex = time, vertex, event
+        else:
+            found[~event, 1], vertex = time, found[~event, 2]
+    for row in range(len(ids)):
+        results[0, row], results[1, row] = np.uint32(found[row, 0]), np.uint32(found[row, 1])
+        results[2, row] = ids[found[row, 2]] if found[row, 2] >= 0 else -1
 
 
 @kernel

@@ -1,0 +1,56 @@
+"""Make the README's two pictures from the transit example. Needs the test extra, and Chromium on the PATH."""
+
+import os
+import re
+import shutil
+import subprocess
+import sys
+import tempfile
+from pathlib import Path
+from urllib.parse import urlencode
+
+from playwright.sync_api import sync_playwright
+
+import magdb
+from magdb.cli.demo import EXAMPLE
+from magdb.server.local import LocalServer
+
+FOLDER = Path(__file__).resolve().parent.parent / "docs" / "pictures"
+VIEW = {
+    "mag": "transit",
+    "keep": '["location","time"]',
+    "source": '["1","t1"]',
+    "target": '["3","t3"]',
+    "analysis": "reach",
+}
+
+
+def screenshot(url: str) -> None:
+    with sync_playwright() as playwright:
+        page = playwright.chromium.launch(executable_path=shutil.which("chromium")).new_page(
+            viewport={"width": 1200, "height": 680}
+        )
+        page.goto(f"{url}#{urlencode(VIEW)}")
+        page.wait_for_selector("#path li")
+        page.screenshot(path=FOLDER / "page.png")
+
+
+def main() -> None:
+    FOLDER.mkdir(exist_ok=True)
+    magdb.plot(magdb.read(EXAMPLE), FOLDER / "timeline.png", color="mode", source=1, target=3, by="arrival")
+    os.environ.pop("NEO4J_URI", None)
+    with tempfile.TemporaryDirectory() as os.environ["MAGDB_HOME"]:
+        with magdb.connect() as db:
+            db.load("transit", EXAMPLE)
+        service = subprocess.Popen(
+            [sys.executable, "-m", "magdb", "serve", "--port", "0"], stderr=subprocess.PIPE, text=True
+        )
+        try:
+            screenshot(re.findall(r"http://\S+/", service.stderr.readline() if service.stderr else "")[0])
+        finally:
+            service.terminate()
+            LocalServer().stop()
+
+
+if __name__ == "__main__":
+    main()

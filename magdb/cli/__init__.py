@@ -3,14 +3,13 @@
 import os
 import sys
 
+from magdb.cli import admin, analyse, change, demo, files  # noqa: F401 (they register their commands)
+from magdb.cli.app import commands as commands, run
+from magdb.cli.terminal import say
 from magdb.errors import MagError
 
 
 def main() -> None:
-    from magdb.cli import admin, analyse, change, demo, files  # noqa: F401 (they register their commands)
-    from magdb.cli.app import run
-    from magdb.cli.terminal import say
-
     try:
         try:
             run()

@@ -10,7 +10,7 @@ import typer
 
 import magdb
 from magdb.cli import terminal
-from magdb.options import Declared, declared
+from magdb.options import Declared, Option, declared
 
 F = TypeVar("F", bound=Callable[..., None])
 
@@ -54,21 +54,35 @@ def command(name: str, example: str, *more: Declared) -> Callable[[F], F]:
     return register
 
 
-def _parameter(name: str, kind: Any, default: Any, option: Any) -> inspect.Parameter:
+def commands() -> dict[str, Command]:
+    """The most used first."""
+    return {name: COMMANDS[name] for name in _ORDER} | COMMANDS
+
+
+def flag_of(name: str, option: Option) -> str:
+    return option.flag or "--" + name.replace("_", "-")
+
+
+def groups_of(spec: Command) -> dict[str, Any]:
+    parameters = inspect.signature(spec.function).parameters.values()
+    return {p.name: p.annotation for p in parameters if dataclasses.is_dataclass(p.annotation)}
+
+
+def _parameter(name: str, kind: Any, default: Any, option: Option) -> inspect.Parameter:
     kind = Literal[option.choices] if option.choices else kind
     if option.positional:
         info = typer.Argument(help=option.help, metavar=option.metavar or name.upper(), show_default=False)
     else:
-        flag = option.flag or "--" + name.replace("_", "-")
         shows = default not in (None, False)
-        info = typer.Option(*flag.split(), help=option.help, metavar=option.metavar, show_default=shows)
+        info = typer.Option(
+            *flag_of(name, option).split(), help=option.help, metavar=option.metavar, show_default=shows
+        )
     annotation = Annotated[kind | None if default is None else kind, info]  # type: ignore[valid-type]
     return inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=default, annotation=annotation)
 
 
 def _callback(spec: Command, with_options: bool) -> Callable[..., None]:
-    parameters = inspect.signature(spec.function).parameters.values()
-    groups = {p.name: p.annotation for p in parameters if dataclasses.is_dataclass(p.annotation)}
+    groups = groups_of(spec)
 
     def callback(**values: Any) -> None:
         for name, group in groups.items():
@@ -113,8 +127,8 @@ def build(wanted: Callable[[str], bool]) -> typer.Typer:
     app = typer.Typer(callback=_main, epilog="Start with: magdb demo", **settings)
     server = typer.Typer(help="Run the local Neo4j.", epilog="Example: magdb server status", **settings)
     app.add_typer(server, name="server")
-    for name in dict.fromkeys([*_ORDER, *COMMANDS]):
-        spec, word = COMMANDS[name], name.removeprefix("server ")
+    for name, spec in commands().items():
+        word = name.removeprefix("server ")
         register = (app if word == name else server).command(
             word, help=inspect.getdoc(spec.function), epilog=f"\b\nExample: magdb {spec.example}"
         )

@@ -4,8 +4,7 @@ import json
 import networkx as nx
 import polars as pl
 import pytest
-from hypothesis import given, settings
-from hypothesis import strategies as st
+from hypothesis import given, settings, strategies as st
 
 import magdb
 from tests.reference import cases

@@ -6,8 +6,7 @@ import socket
 
 import polars as pl
 import pytest
-from hypothesis import given, settings
-from hypothesis import strategies as st
+from hypothesis import given, settings, strategies as st
 
 import magdb
 from magdb.store import lease, queries, scan

@@ -114,6 +114,7 @@ function showAll(graph, mag, result, path) {
   const columns = perClass ? result.columns.slice(graph.keep.length + 1).filter((column) => isNumeric(result, column)) : [];
   fillSelect($("color"), ["", ...columns], view.color ?? columns[0]);
   fillSelect($("size"), ["", ...columns], view.size ?? columns[0]);
+  $("color").disabled = Boolean(graph.reach); // the colours then show what is reached
   const byId = new Map(perClass ? result.rows.map((row) => [row.d, row]) : []);
   const values = (column) => graph.ids.map((d) => byId.get(d)?.[column]);
 
@@ -146,7 +147,8 @@ function showReach(graph, mag, path, name) {
   const rows = path?.rows ?? [];
   const place = (row) => JSON.stringify(row && names.filter((aspect) => aspect !== mag.time).map((aspect) => row[aspect]));
   const turns = rows.filter((row, at) => place(rows[at - 1]) !== place(row) || place(rows[at + 1]) !== place(row));
-  $("path").replaceChildren(...turns.map((row) => element("li", {}, names.map((aspect) => shown(row[aspect])).join(" · "))));
+  const texts = turns.map((row) => names.map((aspect) => shown(row[aspect])).join(" · "));
+  $("path").replaceChildren(...texts.map((text) => element("li", { title: text }, text)));
 }
 
 function showOptions(given = {}) {

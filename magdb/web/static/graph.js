@@ -53,7 +53,7 @@ export function draw(graph, onClick) {
 
 // fills and sizes have an entry per node; path and ends hold positions of nodes.
 export function paint(fills, sizes, path, ends) {
-  const largest = Math.min(14, Math.max(5, 110 / Math.sqrt(nodes.length)));
+  const largest = Math.min(14, Math.max(4.5, (nodes[0]?.point ? 70 : 110) / Math.sqrt(nodes.length)));
   const radius = d3.scaleSqrt([Math.min(0, d3.min(sizes) ?? 0), d3.max(sizes) || 1], [largest / 3, largest]);
   for (const node of nodes) {
     node.radius = radius(sizes[node.at] ?? 0);

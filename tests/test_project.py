@@ -1,0 +1,140 @@
+"""The layers, the manual, the package and the compose file."""
+
+import ast
+import doctest
+import os
+import re
+import shlex
+import subprocess
+import sys
+import zipfile
+from pathlib import Path
+
+import pytest
+import yaml
+
+import magdb
+from magdb.cli import commands
+from magdb.store import queries
+from scripts import commands as reference
+from tests.support import MAGDB, ROOT, TRANSIT, cli
+
+LAYERS = [
+    ["errors", "options", "progress"],
+    ["model"],
+    ["algorithms", "formats", "store", "server"],
+    ["analyses"],
+]
+LAYERS += [["database", "jobs", "pictures"], ["web"], ["cli"]]
+OWNERS = {"neo4j": "store", "numba": "algorithms", "typer": "cli", "fastapi": "web", "matplotlib": "pictures"}
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+
+
+def imports(file):
+    for node in ast.walk(ast.parse(file.read_text())):
+        if isinstance(node, ast.Import):
+            yield from (alias.name for alias in node.names)
+        elif isinstance(node, ast.ImportFrom):
+            yield from (f"{node.module}.{alias.name}" for alias in node.names)
+
+
+def test_imports_point_one_way():
+    level = {part: at for at, parts in enumerate(LAYERS) for part in parts}
+    wrong = []
+    for file in (ROOT / "magdb").rglob("*.py"):
+        own = file.relative_to(ROOT / "magdb").parts[0].removesuffix(".py")
+        for name in () if own.startswith("__") else imports(file):
+            package, part, *_ = [*name.split("."), "cli"]  # the bare package offers everything
+            upward = package == "magdb" and part not in (own, "__version__") and level[part] >= level[own]
+            if upward or OWNERS.get(package, own) != own:
+                wrong.append(f"{file.name} imports {name}")
+    assert wrong == []
+
+
+def test_every_query_is_used_and_every_public_name_is_in_the_manual():
+    source = "".join(file.read_text() for file in (ROOT / "magdb").rglob("*.py"))
+    files = [file for file in queries.FOLDER.glob("*.cypher") if file.stem != "recipes"]
+    assert [name for file in files for name in queries.read_file(file) if f'"{name}"' not in source] == []
+    manual = (ROOT / "docs/python.md").read_text()
+    assert [
+        name
+        for name in magdb.__all__
+        if not re.search(rf"\b{name}\b", manual) or not getattr(magdb, name).__doc__
+    ] == []
+
+
+def test_the_command_reference_is_current_and_links_lead_somewhere():
+    assert reference.PAGE.read_text() == reference.page()
+    links = [(page, link) for page in PAGES for link in re.findall(r"\]\(([^)#]+)", page.read_text())]
+    assert links and [link for page, link in links if not (page.parent / link).exists()] == []
+
+
+def test_the_examples_in_the_help_are_valid_usage():
+    from typer.main import get_command
+
+    from magdb.cli.app import build
+
+    for name, command in commands().items():
+        found = get_command(build(lambda _: True))
+        for word in name.split():
+            found = found.commands[word]
+        assert command.example in found.epilog
+        found.make_context(name, shlex.split(command.example)[len(name.split()) :])
+
+
+def run_console_blocks(page, folder):
+    """Run each `$ command` of the page's console blocks, and compare what it prints with the lines below it."""
+    environment = os.environ | {"PATH": f"{Path(MAGDB).parent}{os.pathsep}{os.environ['PATH']}"}
+    text = "".join(re.findall(r"```console\n(.*?)```", page.read_text(), re.DOTALL))
+    steps = re.findall(r"^\$ (.*<<END\n(?:.*\n)*?END|.*)\n((?:(?!\$ ).*\n)*)", text, re.MULTILINE)
+    assert steps
+    for command, expected in steps:
+        done = subprocess.run(
+            ["bash", "-c", command], cwd=folder, env=environment, capture_output=True, text=True
+        )
+        assert (done.returncode, done.stdout) == (0, expected), f"{command}\n{done.stderr}"
+
+
+@pytest.mark.parametrize("page", ["README.md", "docs/tutorial.md"])
+def test_the_manuals_commands(db, page, tmp_path):
+    db.load("transit", TRANSIT, replace=True)
+    run_console_blocks(ROOT / page, tmp_path)
+
+
+def test_the_worked_example(data, tmp_path):
+    (tmp_path / "CollegeMsg.txt").symlink_to(data / "snap/CollegeMsg.txt")
+    run_console_blocks(ROOT / "docs/analyses.md", tmp_path)
+
+
+def test_the_manuals_python(db):
+    results = [
+        doctest.testfile(str(ROOT / page), module_relative=False) for page in ("README.md", "docs/python.md")
+    ]
+    results.append(doctest.testmod(sys.modules[magdb.MAG.__module__]))
+    assert all(result.attempted and not result.failed for result in results)
+
+
+def test_the_wheel_holds_everything_that_the_demo_needs(db, tmp_path):
+    subprocess.run(
+        [sys.executable, "-m", "build", "--wheel", "--no-isolation", "-o", tmp_path, ROOT],
+        check=True,
+        capture_output=True,
+    )
+    zipfile.ZipFile(next(tmp_path.glob("*.whl"))).extractall(tmp_path / "site")
+    done = cli("demo", env={"PYTHONPATH": str(tmp_path / "site")}, cwd=tmp_path)
+    assert "location_in_degree" in done.stdout and str(tmp_path / "site") in done.stderr
+    assert all(
+        (tmp_path / "site/magdb" / path).exists()
+        for path in ("server/jars.txt", "cypher/recipes.cypher", "web/static/app.js")
+    )
+
+
+def test_the_compose_file_as_far_as_it_goes_without_docker(db):
+    services = yaml.safe_load((ROOT / "docker-compose.yml").read_text())["services"]
+    assert all(port.startswith("127.0.0.1:") for service in services.values() for port in service["ports"])
+    environment = services["neo4j"]["environment"]
+    assert environment.pop("NEO4J_AUTH").startswith("neo4j/${NEO4J_PASSWORD:?")
+    named = {name.removeprefix("NEO4J_").replace("_", ".").replace("..", "_") for name in environment}
+    assert "dbms.usage_report.enabled" in named <= set(db.cypher("SHOW SETTINGS YIELD name")["name"])
+    copied = re.findall(r"^COPY (.*) \S+$", (ROOT / "Dockerfile").read_text(), re.MULTILINE)
+    assert all((ROOT / path).exists() for line in copied for path in line.split())

@@ -57,8 +57,7 @@ _MODULES = {
     "formats.writer": "export",
     "analyses": "bfs centrality components degree dfs paths reach spread",
     "algorithms.matrices": (
-        "adjacency incidence laplacian normalized_laplacian reachability selection subdetermination "
-        "weighted_laplacian"
+        "adjacency incidence laplacian normalized_laplacian reachability selection subdetermination weighted_laplacian"
     ),
     "pictures": "plot",
     "store.changes": "Change",

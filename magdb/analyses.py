@@ -40,15 +40,11 @@ Source = Annotated[
     Option("The start: its kept elements (2,Bus) or aspect=element pairs.", str, flag="--from", metavar="V"),
 ]
 Weighted = Annotated[bool, Option("Use the edge weights.")]
-MaxWait = Annotated[
-    Length, Option("The longest stay between two hops, such as 600 or 10m.", str, metavar="W")
-]
+MaxWait = Annotated[Length, Option("The longest stay between two hops, such as 600 or 10m.", str, metavar="W")]
 Top = Annotated[int | None, Option("Only the N best rows, best first.", int, metavar="N")]
 Client = Annotated[
     Any,
-    Option(
-        "Run on the Dask cluster at this address.", str, flag="--scheduler", metavar="ADDRESS", local=True
-    ),
+    Option("Run on the Dask cluster at this address.", str, flag="--scheduler", metavar="ADDRESS", local=True),
 ]
 
 
@@ -62,9 +58,7 @@ class Analysis:
 ANALYSES: dict[str, Analysis] = {}
 
 
-def _analysis(
-    example: str, writable: Callable[[Mapping[str, Any]], bool] = lambda _: True
-) -> Callable[[F], F]:
+def _analysis(example: str, writable: Callable[[Mapping[str, Any]], bool] = lambda _: True) -> Callable[[F], F]:
     def register(function: F) -> F:
         ANALYSES[function.__name__] = Analysis(function, example, writable)
         return function
@@ -137,17 +131,13 @@ def dfs(mag: "MAG", keep: Keep = None) -> "pl.DataFrame":
     return dfs(_core(mag), keep)
 
 
-@_analysis(
-    "paths transit --keep location --from 1 --by arrival", lambda options: options.get("target") is None
-)
+@_analysis("paths transit --keep location --from 1 --by arrival", lambda options: options.get("target") is None)
 def paths(
     mag: "MAG",
     source: Source,
     keep: Keep = None,
     *,
-    target: Annotated[
-        object, Option("List one best path to this class.", str, flag="--to", metavar="V")
-    ] = None,
+    target: Annotated[object, Option("List one best path to this class.", str, flag="--to", metavar="V")] = None,
     by: Annotated[
         str, Option("What to make best.", choices=("hops", "weight", "arrival", "departure", "duration"))
     ] = "hops",
@@ -202,9 +192,7 @@ def centrality(
     keep: Keep = None,
     *,
     weighted: Weighted = False,
-    alpha: Annotated[
-        float | None, Option("Damping: 0.85 for pagerank and 0.1 for katz by default.", float)
-    ] = None,
+    alpha: Annotated[float | None, Option("Damping: 0.85 for pagerank and 0.1 for katz by default.", float)] = None,
     over: Annotated[str | None, Option("The aspect of participation.", str, metavar="ASPECT")] = None,
     samples: Annotated[int | None, Option("Estimate betweenness from K sources.", int, metavar="K")] = None,
     seed: Annotated[int | None, Option("Chooses those sources; 0 by default.", int, metavar="S")] = None,
@@ -227,9 +215,7 @@ def spread(
     keep: Keep = None,
     *,
     within: Annotated[Length, Option("Give the mean share reached in this time.", str, metavar="B")] = None,
-    share: Annotated[
-        float | None, Option("Give the mean time to reach this share.", float, metavar="S")
-    ] = None,
+    share: Annotated[float | None, Option("Give the mean time to reach this share.", float, metavar="S")] = None,
     every: Annotated[Length, Option("One row for each such length of time.", str, metavar="STEP")] = None,
     client: Client = None,
 ) -> "pl.DataFrame":

@@ -55,9 +55,7 @@ def open_runner(
     try:
         wait = float(os.environ.get("MAGDB_WAIT") or 300) if wait is None else wait
     except ValueError:
-        raise InputError(
-            f"MAGDB_WAIT is a number of seconds; got {shown(os.environ['MAGDB_WAIT'])}."
-        ) from None
+        raise InputError(f"MAGDB_WAIT is a number of seconds; got {shown(os.environ['MAGDB_WAIT'])}.") from None
     if uri := uri or os.environ.get("NEO4J_URI"):
         username = username or os.environ.get("NEO4J_USERNAME") or "neo4j"
         password = password or os.environ.get("NEO4J_PASSWORD")
@@ -148,9 +146,7 @@ class StoredMAG:
 
     @property
     def revision(self) -> int:
-        return catalog.existing(
-            self._runner, self.name, changes.settled_state(self._runner, self.name)
-        ).revision
+        return catalog.existing(self._runner, self.name, changes.settled_state(self._runner, self.name)).revision
 
     def info(self, revision: int | None = None) -> dict[str, Any]:
         """Its aspects and sizes, and the results that were written to it."""
@@ -191,9 +187,7 @@ class StoredMAG:
             core_of(of)
         if not isinstance(table, pl.DataFrame):
             table = pl.from_pandas(table)
-        count = results.write(
-            self._runner, self.name, table, prefix, of._pulled if of else None, to_members, command
-        )
+        count = results.write(self._runner, self.name, table, prefix, of._pulled if of else None, to_members, command)
         log.info(f"Wrote {counted(count, 'row')} to {shown(self.name)} as {prefix}_*.")
         return count
 
@@ -236,9 +230,7 @@ class StoredMAG:
 
     def diff(self, old: int, new: int, *, vertices: bool = False) -> pl.DataFrame:
         """The edges, or vertices, that were added, removed or changed from one revision to another."""
-        return reports.difference(
-            core_of(self.pull(revision=old)), core_of(self.pull(revision=new)), vertices
-        )
+        return reports.difference(core_of(self.pull(revision=old)), core_of(self.pull(revision=new)), vertices)
 
     def compact(self, before: int) -> int:
         """Give up the revisions before `before`, for good. Returns how many went."""
@@ -253,9 +245,7 @@ class StoredMAG:
             lambda state: audit.problems(runner, catalog.read_head(runner, name, state)),
             from_graph=True,
         )
-        return pl.DataFrame(
-            found, {"problem": pl.String, "count": pl.Int64, "example": pl.String}, orient="row"
-        )
+        return pl.DataFrame(found, {"problem": pl.String, "count": pl.Int64, "example": pl.String}, orient="row")
 
     def repair(self, *, detach: bool = False) -> Change:
         """Adopt the edits that were made through Cypher, as a revision, and renumber."""

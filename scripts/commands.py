@@ -47,9 +47,7 @@ def page() -> str:
             *_table([o for o in options if o.option.choices or not o.option.positional]),
         ]
         groups.update(used := groups_of(command).values())
-        links = [
-            f"[{_GROUPS[g.__name__].lower()}](#{_GROUPS[g.__name__].lower().replace(' ', '-')})" for g in used
-        ]
+        links = [f"[{_GROUPS[g.__name__].lower()}](#{_GROUPS[g.__name__].lower().replace(' ', '-')})" for g in used]
         lines += [f"Also takes the {', '.join(links)}.", ""] if links else []
     for group in groups:
         lines += [f"## {_GROUPS[group.__name__]}", "", *_table(declared(group))]

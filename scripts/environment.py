@@ -37,9 +37,7 @@ def main(extra: str) -> None:
             "--disable-pip-version-check",
             "--editable",
         ]
-        if subprocess.run(
-            [*command, f".[{extra}]"], cwd=ROOT, stdin=subprocess.DEVNULL, stdout=sys.stderr
-        ).returncode:
+        if subprocess.run([*command, f".[{extra}]"], cwd=ROOT, stdin=subprocess.DEVNULL, stdout=sys.stderr).returncode:
             sys.exit("pip could not install magdb's dependencies; its message is above.")
         # The other extras include "all".
         stamp.write_text(json.dumps(installed | {extra: wanted, "all": wanted}))

@@ -19,14 +19,24 @@ Files = dict[str, bytes]
 
 # The first file of each is the one that is read.
 SEEDS: list[Files] = [
-    {"x.csv": b'Title\nsource,target,layer,time,weight,note\na,"b,c",x,2024-03-04T08:00Z,1.5,n\nb,a,y,2024-03-05T08:00+01,2,\n'},
+    {
+        "x.csv": b'Title\nsource,target,layer,time,weight,note\na,"b,c",x,2024-03-04T08:00Z,1.5,n\n'
+        b"b,a,y,2024-03-05T08:00+01,2,\n"
+    },
     {"x.csv": b"from_stop;to_stop;from_time;to_time;weight\n1;2;13/03/2024 8:00 PM;14/03/2024;1.250,5\n"},
     {"x.json": b'{"edges": [{"source": 1, "target": "b", "time": 1.5, "tags": [1]}, {"source": 2, "target": null}]}'},
     {"x.jsonl": b'{"source": 1, "target": 2, "weight": 3}\n{"source": 2, "target": 3, "on": true}\n'},
     {"x.txt": b'(a, 1, "b", 2), %x%, < 2 >\n(b,2,c,3)\n'},
-    {"x.mpx": b"#TYPE\nmultiplex\n#LAYERS\nx,DIRECTED\n#ACTOR ATTRIBUTES\nage,NUMERIC\n#VERTEX ATTRIBUTES\nx,n,STRING\n"
-     b"#EDGE ATTRIBUTES\nweight,NUMERIC\n#ACTORS\na,3\n#VERTICES\na,x,q\n#EDGES\na,b,x,2\n"},
-    {"x_multiplex.edges": b"1 1 2 1\n2 2 3 1\n", "x_nodes.txt": b"nodeID nodeLabel nodeLat\n1 a b 5\n2 c 6\n", "x_layers.txt": b"layerID layerLabel\n1 x\n"},
+    {
+        "x.mpx": b"#TYPE\nmultiplex\n#LAYERS\nx,DIRECTED\n#ACTOR ATTRIBUTES\n"
+        b"age,NUMERIC\n#VERTEX ATTRIBUTES\nx,n,STRING\n"
+        b"#EDGE ATTRIBUTES\nweight,NUMERIC\n#ACTORS\na,3\n#VERTICES\na,x,q\n#EDGES\na,b,x,2\n"
+    },
+    {
+        "x_multiplex.edges": b"1 1 2 1\n2 2 3 1\n",
+        "x_nodes.txt": b"nodeID nodeLabel nodeLat\n1 a b 5\n2 c 6\n",
+        "x_layers.txt": b"layerID layerLabel\n1 x\n",
+    },
     {"x_config.txt": b"a.edges;A;l.txt\na.edges;B;l.txt\n", "a.edges": b"1 2 3\n", "l.txt": b"nodeID nodeLabel\n1 a\n"},
     {"x.edges": b"1 1 2 2 1\n2 1 3 1 4\n"},
     {"x.net": b'*Vertices 2\n1 "a"\n2 b\n*Intra\n1 1 2 0.5\n*Inter\n1 1 2\n*Multilayer\n1 1 2 2\n'},
@@ -39,12 +49,13 @@ SEEDS: list[Files] = [
         "stops.txt": b"stop_id,stop_lat,parent_station\nA,1.5,\nB,,P\nC,,P\n",
         "routes.txt": b"route_id,route_type\nr,3\n",
         "trips.txt": b"route_id,service_id,trip_id\nr,s,t\n",
-        "calendar.txt": b"service_id,monday,tuesday,wednesday,thursday,friday,saturday,sunday,start_date,end_date\ns,1,1,0,0,0,0,0,20240304,20240311\n",
+        "calendar.txt": b"service_id,monday,tuesday,wednesday,thursday,friday,saturday,sunday,start_date,end_date\n"
+        b"s,1,1,0,0,0,0,0,20240304,20240311\n",
         "calendar_dates.txt": b"service_id,date,exception_type\ns,20240306,1\n",
         "frequencies.txt": b"trip_id,start_time,end_time,headway_secs\nt,8:00:00,9:00:00,1800\n",
         "transfers.txt": b"from_stop_id,to_stop_id,transfer_type,min_transfer_time\nP,P,2,60\n",
     },
-]  # fmt: skip
+]
 _PIECES = [
     *(bytes([mark]) for mark in b"\n\r\t ,;:\"'#%*()<>[]{}=-.+/\\0\0\xff"),
     *b"9999999999999999999999 9223372036854775807 1e999 nan -0 null node layer time weight d * ^a$ 0000 9999".split(),
@@ -83,11 +94,7 @@ def inputs(seed: int) -> Iterator[tuple[Files, dict[str, Any]]]:
         files[victim] = _damaged(files[victim], chance)
         yield (
             files,
-            {
-                k: v
-                for option in chance.sample(_OPTIONS, chance.choice([0, 0, 1, 2]))
-                for k, v in option.items()
-            },
+            {k: v for option in chance.sample(_OPTIONS, chance.choice([0, 0, 1, 2])) for k, v in option.items()},
         )
 
 

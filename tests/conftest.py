@@ -19,9 +19,7 @@ _numbers = itertools.count()
 
 @pytest.fixture(scope="session", autouse=True)
 def never_the_users_server(tmp_path_factory):
-    for name in [
-        name for name in os.environ if name.startswith("NEO4J_") or name in ("MAGDB_TOKEN", "MAGDB_WAIT")
-    ]:
+    for name in [name for name in os.environ if name.startswith("NEO4J_") or name in ("MAGDB_TOKEN", "MAGDB_WAIT")]:
         del os.environ[name]
     os.environ["MAGDB_HOME"] = str(tmp_path_factory.mktemp("home"))
     os.environ["JAVA_TOOL_OPTIONS"] = "-XX:TieredStopAtLevel=1"  # short-lived servers gain nothing from more

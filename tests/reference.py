@@ -54,9 +54,7 @@ class Case:
             for u in self.vertices:
                 for v in self._coupled(u, at, kind, waits):
                     clock = self.aspects.index("time") if "time" in self.aspects else at
-                    found[u, v] = (
-                        abs(v[clock] - u[clock]) if weight == "elapsed" else float(weight) if weight else None
-                    )
+                    found[u, v] = abs(v[clock] - u[clock]) if weight == "elapsed" else float(weight) if weight else None
         return {edge: weight for edge, weight in found.items() if edge not in self.edges}
 
     def _coupled(self, u, at, kind, waits):
@@ -65,9 +63,7 @@ class Case:
 
         if kind == "all" and waits:
             clock = self.aspects.index("time")
-            later = [
-                v for v in self.vertices if alike(v, at, clock) and v[at] != u[at] and v[clock] >= u[clock]
-            ]
+            later = [v for v in self.vertices if alike(v, at, clock) and v[at] != u[at] and v[clock] >= u[clock]]
             return [min((v for v in later if v[at] == x), key=self.time) for x in {v[at] for v in later}]
         line = sorted((v for v in self.vertices if alike(v, at)), key=lambda v: v[at])
         before, after = line[: line.index(u)], line[line.index(u) + 1 :]
@@ -109,9 +105,7 @@ class Case:
         start, end = self.time(path[0]), self.time(path[-1])
         weight = sum(self.costs[edge] for edge in itertools.pairwise(path))
         hops = len(self.route(path))
-        return {"hops": hops, "weight": weight, "arrival": end, "departure": start, "duration": end - start}[
-            by
-        ]
+        return {"hops": hops, "weight": weight, "arrival": end, "departure": start, "duration": end - start}[by]
 
     def best(self, source, by, max_wait=None):
         """The best cost to each class, in order."""
@@ -180,23 +174,11 @@ def cases(draw, forward=False, sweep=False, most_vertices=8, most_edges=12, size
         edges[tuple(pair)] = draw(st.sampled_from([1.0, 0.0, 0.5, 4.0]))
     couple = {}
     for name in aspects[::-1]:
-        kinds = (
-            ["", "forward"]
-            if name == "time" and (forward or sweep)
-            else ["", "", "forward", "ordinal", "all"]
-        )
-        if (
-            kind := "forward"
-            if name == "time" and sweep
-            else ""
-            if name == "node"
-            else draw(st.sampled_from(kinds))
-        ):
+        kinds = ["", "forward"] if name == "time" and (forward or sweep) else ["", "", "forward", "ordinal", "all"]
+        if kind := "forward" if name == "time" and sweep else "" if name == "node" else draw(st.sampled_from(kinds)):
             couple[name] = kind + draw(st.sampled_from(["", "", ":2", ":elapsed"]))
     keep = draw(st.sets(st.sampled_from([a for a in aspects if a != "time" or not sweep]), min_size=1))
-    return Case(
-        aspects, edges, pool if draw(st.booleans()) else [], couple, [a for a in aspects if a in keep]
-    )
+    return Case(aspects, edges, pool if draw(st.booleans()) else [], couple, [a for a in aspects if a in keep])
 
 
 def contacts(*edges, **options):

@@ -30,9 +30,7 @@ def absent(reason):
 def cli(*arguments, code=0, env=None, **options):
     """Run the real command, and check its exit code and that it shows no traceback."""
     command = [MAGDB, *map(str, arguments)]
-    done = subprocess.run(
-        command, capture_output=True, text=True, env=os.environ | (env or {}), timeout=300, **options
-    )
+    done = subprocess.run(command, capture_output=True, text=True, env=os.environ | (env or {}), timeout=300, **options)
     assert done.returncode == code, done.stderr
     assert "Traceback" not in done.stderr
     return done
@@ -50,9 +48,7 @@ def until(condition, seconds=60):
 def service(*options, env=None):
     """The running service's address."""
     with tempfile.TemporaryFile() as log:
-        process = subprocess.Popen(
-            [MAGDB, "serve", "--port", "0", *options], stderr=log, env=os.environ | (env or {})
-        )
+        process = subprocess.Popen([MAGDB, "serve", "--port", "0", *options], stderr=log, env=os.environ | (env or {}))
 
         def said():
             return os.pread(log.fileno(), 1 << 20, 0).decode()

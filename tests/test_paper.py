@@ -55,9 +55,7 @@ def test_the_whole_mag(example):
         assert_array_equal(matrix(mag).toarray(), dense(printed[f"{kind}_main"]))
         assert_array_equal((selection.T @ matrix(full) @ selection).toarray(), dense(printed[f"{kind}_main"]))
     # The paper lists edges as they come; magdb by origin and target.
-    order = np.lexsort(
-        [mag.d([edge[3:] for edge in printed["edges"]]), mag.d([edge[:3] for edge in printed["edges"]])]
-    )
+    order = np.lexsort([mag.d([edge[3:] for edge in printed["edges"]]), mag.d([edge[:3] for edge in printed["edges"]])])
     assert_array_equal(magdb.incidence(full).toarray(), dense(printed["incidence"])[order])
     assert_array_equal(magdb.incidence(mag).toarray(), dense(printed["incidence_main"])[order])
     check_searches(full, printed)
@@ -73,11 +71,7 @@ def test_subdeterminations(example):
             "M": magdb.subdetermination(full, keep),
             "adjacency": magdb.adjacency(full, keep),
             "simple_adjacency": magdb.adjacency(full.subdetermine(keep)),
-        } | {
-            key: magdb.reachability(full, keep, rho=float(key.split("_")[-1]))
-            for key in printed
-            if "rho" in key
-        }
+        } | {key: magdb.reachability(full, keep, rho=float(key.split("_")[-1])) for key in printed if "rho" in key}
         degrees = magdb.degree(full, keep)
         for key, value in printed.items():
             if key in matrices:

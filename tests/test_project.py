@@ -57,9 +57,7 @@ def test_every_query_is_used_and_every_public_name_is_in_the_manual():
     assert [name for file in files for name in queries.read_file(file) if f'"{name}"' not in source] == []
     manual = (ROOT / "docs/python.md").read_text()
     assert [
-        name
-        for name in magdb.__all__
-        if not re.search(rf"\b{name}\b", manual) or not getattr(magdb, name).__doc__
+        name for name in magdb.__all__ if not re.search(rf"\b{name}\b", manual) or not getattr(magdb, name).__doc__
     ] == []
 
 
@@ -89,9 +87,7 @@ def run_console_blocks(page, folder):
     steps = re.findall(r"^\$ (.*<<END\n(?:.*\n)*?END|.*)\n((?:(?!\$ ).*\n)*)", text, re.MULTILINE)
     assert steps
     for command, expected in steps:
-        done = subprocess.run(
-            ["bash", "-c", command], cwd=folder, env=environment, capture_output=True, text=True
-        )
+        done = subprocess.run(["bash", "-c", command], cwd=folder, env=environment, capture_output=True, text=True)
         assert (done.returncode, done.stdout) == (0, expected), f"{command}\n{done.stderr}"
 
 
@@ -107,9 +103,7 @@ def test_the_worked_example(data, tmp_path):
 
 
 def test_the_manuals_python(db):
-    results = [
-        doctest.testfile(str(ROOT / page), module_relative=False) for page in ("README.md", "docs/python.md")
-    ]
+    results = [doctest.testfile(str(ROOT / page), module_relative=False) for page in ("README.md", "docs/python.md")]
     results.append(doctest.testmod(sys.modules[magdb.MAG.__module__]))
     assert all(result.attempted and not result.failed for result in results)
 

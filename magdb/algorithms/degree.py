@@ -10,9 +10,7 @@ from magdb.model.core import Core
 from magdb.model.numbering import Keep
 
 
-def degree(
-    core: Core, keep: Keep, separate_loops: bool, weighted: bool, with_couplings: bool
-) -> pl.DataFrame:
+def degree(core: Core, keep: Keep, separate_loops: bool, weighted: bool, with_couplings: bool) -> pl.DataFrame:
     classes = core.classes(keep)
     if with_couplings:
         rows, weight = (graphs.tails_of(core.csr.indptr), core.csr.indices), core.csr_weights(1.0)
@@ -29,9 +27,7 @@ def degree(
             ("self_degree", tail, loop),
         ]
     }
-    return core.result(
-        keep, **{name: total.astype(float if weighted else int) for name, total in totals.items()}
-    )
+    return core.result(keep, **{name: total.astype(float if weighted else int) for name, total in totals.items()})
 
 
 def participation(core: Core, keep: Keep, over: str | None, weighted: bool) -> pl.DataFrame:
@@ -41,14 +37,10 @@ def participation(core: Core, keep: Keep, over: str | None, weighted: bool) -> p
     size = len(numbering[over]) or 1
     keep = numbering.kept([name for name in numbering.names if name != over] if keep is None else keep)
     if over in keep:
-        raise InputError(
-            f"A class has only one element of {shown(over)} if that is kept. Leave it out of --keep."
-        )
+        raise InputError(f"A class has only one element of {shown(over)} if that is kept. Leave it out of --keep.")
     classes = core.classes(keep)
     rows = np.concatenate(core.ends)
-    cells, cell = factorize(
-        classes.of_row[rows].astype(np.int64) * size + numbering.codes(core.ids, over)[rows]
-    )
+    cells, cell = factorize(classes.of_row[rows].astype(np.int64) * size + numbering.codes(core.ids, over)[rows])
     amount = np.bincount(cell, np.tile(core.weight, 2) if weighted else None).astype(float)
     total, squares = (np.bincount(cells // size, part, len(classes.ids)) for part in (amount, amount**2))
     value = 1 - squares / np.where(total > 0, total, 1) ** 2

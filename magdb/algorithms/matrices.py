@@ -1,5 +1,7 @@
 """The paper's matrices, as scipy CSR. Rows follow `mag.vertices`, or the classes in rising `d`."""
 
+from typing import Any
+
 import numpy as np
 from scipy import sparse
 from scipy.sparse import csr_array
@@ -66,9 +68,7 @@ def normalized_laplacian(mag: MAG, keep: Keep = None, *, weighted: bool = False)
 def subdetermination(mag: MAG, keep: Keep = None) -> csr_array:
     """M: a row per class, with a 1 in the column of each of its vertices."""
     indptr, rows = graphs.members(core_of(mag), keep)
-    return csr_array(
-        (np.ones(len(rows), np.int64), rows, indptr), shape=(len(indptr) - 1, len(rows)), copy=True
-    )
+    return csr_array((np.ones(len(rows), np.int64), rows, indptr), shape=(len(indptr) - 1, len(rows)), copy=True)
 
 
 def selection(mag: MAG, keep: Keep = None) -> csr_array:
@@ -80,9 +80,7 @@ def selection(mag: MAG, keep: Keep = None) -> csr_array:
     return csr_array(entries, shape=(len(classes.ids), len(rows)))
 
 
-def reachability(
-    mag: MAG, keep: Keep = None, *, rho: float | None = None, weighted: bool = False
-) -> csr_array:
+def reachability(mag: MAG, keep: Keep = None, *, rho: float | None = None, weighted: bool = False) -> csr_array:
     """B = (I - ρJ)⁻¹, or M B Mᵀ with `keep`: the sum of ρ^length over all walks, so 0 where there is none.
 
     By default ρ is 1 on a MAG without cycles, and otherwise small enough for the sum to converge.
@@ -94,9 +92,7 @@ def reachability(
     matrix, classes = vertex_adjacency(core_of(mag), weighted), subdetermination(mag, keep)
     rows, count = classes.shape
     hint = "Keep fewer aspects or select less; `reach` has no such limit."
-    limits.within(
-        rows * count, limits.DENSE_ENTRIES, "entries (vertices times classes) for a dense solve", hint
-    )
+    limits.within(rows * count, limits.DENSE_ENTRIES, "entries (vertices times classes) for a dense solve", hint)
     component, _ = traversal.strong_components(*graphs.as_graph(matrix))
     largest = int(np.bincount(component, minlength=1).max())
     limits.within(largest, limits.DENSE_COMPONENT, "vertices in one strong component for a dense solve", hint)
@@ -111,9 +107,7 @@ def reachability(
     order = np.argsort(component, kind="stable")
     system = sparse.csc_array(sparse.eye_array(count) - rho * matrix[order][:, order])
     classes = csr_array(classes[:, order])
-    diverges = InputError(
-        f"The sum over walks is not finite at --rho {rho:g}. Use a smaller one, such as {safe:.3g}."
-    )
+    diverges = InputError(f"The sum over walks is not finite at --rho {rho:g}. Use a smaller one, such as {safe:.3g}.")
     try:
         solver = linalg.splu(system, permc_spec="NATURAL", diag_pivot_thresh=0)
     except RuntimeError as error:
@@ -124,15 +118,13 @@ def reachability(
     parts = []
     with progress.task("Reachability", rows) as advance:
         for start in range(0, rows, 64):
-            parts.append(
-                csr_array(classes @ solver.solve(classes[start : start + 64].T.toarray().astype(float)))
-            )
+            parts.append(csr_array(classes @ solver.solve(classes[start : start + 64].T.toarray().astype(float))))
             advance(parts[-1].shape[1])
     return _tidy(sparse.hstack(parts))
 
 
-def _tidy(matrix: sparse.sparray) -> csr_array:
-    tidy = csr_array(matrix)
+def _tidy(matrix: Any) -> csr_array:
+    tidy: csr_array = csr_array(matrix)
     tidy.sum_duplicates()
     tidy.eliminate_zeros()
     return tidy

@@ -38,8 +38,7 @@ def refuse_negative(core: Core, what: str) -> None:
     least = min([core.index("least weight", lambda: core.weight.min(initial=0)), *ruled])
     if least < 0:
         raise InputError(
-            f"{what} cannot use the negative weight {shown(least)}. "
-            "Select edges without one, or leave the weights out."
+            f"{what} cannot use the negative weight {shown(least)}. Select edges without one, or leave the weights out."
         )
 
 
@@ -141,9 +140,7 @@ def _extreme_instants(core: Core, keep: Keep, extreme: np.ufunc) -> Positions:
     return core.index((extreme.__name__, core.numbering.kept(keep)), build)
 
 
-def _walk(
-    core: Core, keep: Keep, by: str, oldest: Positions, source: int, trace: bool
-) -> tuple[Array, Array, Array]:
+def _walk(core: Core, keep: Keep, by: str, oldest: Positions, source: int, trace: bool) -> tuple[Array, Array, Array]:
     """Dijkstra's algorithm on the CSR. In time, a later start costs less, and hops break ties."""
     of_row, instant = core.classes(keep).of_row, graphs.instants(core, core.ids)
     graph = graphs.forward(core)

@@ -65,7 +65,5 @@ def closeness(core: Core, keep: Keep, client: Any) -> pl.DataFrame:
 
 
 def _closeness_block(steps: Steps, block: Ids) -> Floats:
-    hops = passes.fewest_hops(
-        steps.tail, steps.head, steps.hop, steps.bounds, steps.slot_class, lanes(steps, block)
-    )
+    hops = passes.fewest_hops(steps.tail, steps.head, steps.hop, steps.bounds, steps.slot_class, lanes(steps, block))
     return passes.sum_reciprocals(hops)

@@ -30,8 +30,8 @@ def bfs(core: Core, source: object, keep: Keep) -> pl.DataFrame:
                 indptr, indices, heads, sources, start, len(classes.ids)
             )
             results[:, found] = distance, np.where(pred < 0, -1, classes.ids[pred]), np.arange(len(found))
-    distance, pred, order = (graphs.nullable(column, column >= 0) for column in results)
-    return core.result(keep, distance=distance, pred=pred, order=order)
+    columns = zip(("distance", "pred", "order"), results, strict=True)
+    return core.result(keep, **{name: graphs.nullable(column, column >= 0) for name, column in columns})
 
 
 def dfs(core: Core, keep: Keep) -> pl.DataFrame:
@@ -43,9 +43,7 @@ def dfs(core: Core, keep: Keep) -> pl.DataFrame:
             traversal.depth_first(indptr, indices, classes.ids, scratch, results)
         discovery, finish, pred = results
     else:
-        backward = core.index(
-            "backward", lambda: graphs.graph_of(indices, graphs.tails_of(indptr), len(core.ids))
-        )
+        backward = core.index("backward", lambda: graphs.graph_of(indices, graphs.tails_of(indptr), len(core.ids)))
         discovery, finish, pred = traversal.depth_first_classes(
             (indptr, indices),
             backward,

@@ -37,9 +37,7 @@ def spectral(core: Core, measure: str, keep: Keep, weighted: bool, alpha: float 
     return core.result(keep, **{measure: np.bincount(classes.of_row, values, len(classes.ids)).astype(float)})
 
 
-def _iterate(
-    title: str, step: Callable[[Floats], Floats], count: int, most: int = _ITERATIONS
-) -> tuple[Floats, bool]:
+def _iterate(title: str, step: Callable[[Floats], Floats], count: int, most: int = _ITERATIONS) -> tuple[Floats, bool]:
     """The fixed point of `step`, from the uniform vector, and whether it was reached."""
     values, change = np.full(count, 1 / count), np.inf
     with progress.task(title, most) as advance, np.errstate(all="ignore"):
@@ -67,7 +65,7 @@ def _pagerank(matrix: csr_array, alpha: float) -> Floats:
 
     def step(values: Floats) -> Floats:
         passed: Floats = (values * scale) @ matrix
-        return passed + (1 - passed.sum()) / len(passed)  # jumps, and what dead ends hold
+        return passed + (1 - float(passed.sum())) / len(passed)  # jumps, and what dead ends hold
 
     return _fixed_point("pagerank", step, len(out), "Use a smaller --alpha.")
 

@@ -26,9 +26,7 @@ class _Question(NamedTuple):
     needed: int  # otherwise, for the time to reach this many
 
 
-def spread(
-    core: Core, keep: Keep, within: object, share: float | None, every: object, client: Any
-) -> pl.DataFrame:
+def spread(core: Core, keep: Keep, within: object, share: float | None, every: object, client: Any) -> pl.DataFrame:
     time = graphs.forward_time(core, "spread")
     if (within is None) == (share is None):
         raise InputError("spread needs either --within (a length of time) or --share (of the other classes).")

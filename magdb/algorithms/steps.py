@@ -4,7 +4,7 @@ The general way has a slot per vertex and a step per given or implied edge. The 
 place (a vertex without its time), so that waiting is simply staying in the slot and needs no step.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -39,7 +39,7 @@ class _Edges(NamedTuple):
     cycle: Positions  # the strong component that holds both ends, or -1
 
     def take(self, order: Ids) -> "_Edges":
-        return _Edges(*(column[order] for column in self))
+        return _Edges._make(column[order] for column in self)
 
 
 def sweeps(core: Core, keep: Keep) -> bool:
@@ -84,9 +84,7 @@ def _swept(core: Core, keep: Keep) -> Steps:
         target = np.concatenate([target, core.ids[implied.target]])
         weight = np.concatenate([weight, np.nan_to_num(implied.weight)])
     places = core.numbering.only(name for name in core.numbering.names if name != core.rules.time)
-    place_ids, slot = factorize(
-        core.numbering.project(np.concatenate([origin, target, core.declared]), places.names)
-    )
+    place_ids, slot = factorize(core.numbering.project(np.concatenate([origin, target, core.declared]), places.names))
     class_ids, slot_class = factorize(places.project(place_ids, core.numbering.kept(keep)))
     count = len(origin)
     times = graphs.instants(core, origin), graphs.instants(core, target)
@@ -127,9 +125,10 @@ def _with_transit_slots(edges: _Edges, slot_class: Positions) -> tuple[_Edges, P
     head = edges.head.copy()
     head[parked] = slots
     at = np.searchsorted(edges.leaves, when)
-    landings = (slots, place, when, when, 0.0, -1)
-    columns = (np.insert(old, at, new) for old, new in zip(edges._replace(head=head), landings, strict=True))
-    return _Edges(*columns), np.concatenate([slot_class, slot_class[place]])
+    landings: tuple[Any, ...] = (slots, place, when, when, 0.0, -1)
+    departures: tuple[Any, ...] = edges._replace(head=head)
+    columns = (np.insert(old, at, new) for old, new in zip(departures, landings, strict=True))
+    return _Edges._make(columns), np.concatenate([slot_class, slot_class[place]])
 
 
 def _finished(edges: _Edges, slot_class: Positions, classes: int) -> Steps:

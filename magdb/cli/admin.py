@@ -62,9 +62,7 @@ def diff(
 @command("check", "check transit")
 def check(
     output: Output,
-    name: Annotated[
-        str | None, Option("A stored MAG; all by default.", str, metavar="[NAME]", positional=True)
-    ] = None,
+    name: Annotated[str | None, Option("A stored MAG; all by default.", str, metavar="[NAME]", positional=True)] = None,
     repair: Annotated[bool, Option("Adopt edits made through Cypher as a revision, and renumber.")] = False,
     detach: Detach = False,
     wait: Wait = None,
@@ -147,9 +145,7 @@ def stop() -> None:
 
 
 @command("server status", "server status --as json")
-def status(
-    output: Output, show_password: Annotated[bool, Option("For attaching Neo4j's own tools.")] = False
-) -> None:
+def status(output: Output, show_password: Annotated[bool, Option("For attaching Neo4j's own tools.")] = False) -> None:
     """Tell whether the local Neo4j runs, and where."""
     output.record(_server().status(show_password))
 

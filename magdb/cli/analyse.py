@@ -82,9 +82,7 @@ def matrix(
     from magdb.formats import matrixfile
 
     choose("extension for -o", file.suffix.lower(), (".mtx", ".npz"))
-    if (rho is not None and kind != "reachability") or (
-        weighted and kind in ("subdetermination", "selection")
-    ):
+    if (rho is not None and kind != "reachability") or (weighted and kind in ("subdetermination", "selection")):
         raise InputError(f"{kind} takes no {'--weighted' if rho is None else '--rho'}.")
     options = ({} if rho is None else {"rho": rho}) | (
         {"weighted": True} if weighted and kind != "weighted-laplacian" else {}

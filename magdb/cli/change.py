@@ -12,9 +12,7 @@ from magdb.options import Option
 if TYPE_CHECKING:
     from magdb.store.changes import Change
 
-Files = Annotated[
-    list[str], Option("Files, a folder, or - for standard input.", metavar="FILE...", positional=True)
-]
+Files = Annotated[list[str], Option("Files, a folder, or - for standard input.", metavar="FILE...", positional=True)]
 
 
 def report(name: str, change: "Change | None") -> None:
@@ -45,9 +43,7 @@ def remove(
     files: Annotated[
         list[str] | None, Option("Files of edges to remove.", list[str], metavar="[FILE...]", positional=True)
     ] = None,
-    where: Annotated[
-        list[str] | None, Option("Remove the vertices that pass.", list[str], metavar="TEST")
-    ] = None,
+    where: Annotated[list[str] | None, Option("Remove the vertices that pass.", list[str], metavar="TEST")] = None,
     detach: Detach = False,
     wait: Wait = None,
 ) -> None:

@@ -12,9 +12,7 @@ from magdb.jobs import Scope
 from magdb.options import Option
 
 Out = Annotated[str, Option("The file to write, or - for standard output.", positional=True)]
-As = Annotated[
-    str | None, Option("The format, if the extension does not tell it.", str, "--as", choices=EXPORTS)
-]
+As = Annotated[str | None, Option("The format, if the extension does not tell it.", str, "--as", choices=EXPORTS)]
 WithCouplings = Annotated[bool, Option("Write implied edges as given ones.")]
 
 
@@ -32,9 +30,7 @@ def convert(
 
     A .parquet file keeps the MAG whole, and then reads without options.
     """
-    magdb.export(
-        magdb.read(files, **vars(reading)), out, written_as, keep=keep, with_couplings=with_couplings, raw=raw
-    )
+    magdb.export(magdb.read(files, **vars(reading)), out, written_as, keep=keep, with_couplings=with_couplings, raw=raw)
 
 
 @command("export", "export transit transit.parquet")

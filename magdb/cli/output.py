@@ -59,9 +59,7 @@ class Output:
             output.write_table(table, sys.stdout.buffer, self.kind(), self.raw)
         elif self.style is None and table.height > _SCREEN_ROWS:
             print_table(table.head(_SCREEN_ROWS))
-            say(
-                f"The first {_SCREEN_ROWS} of {table.height:,} rows. See all with --as table, a pipe or -o FILE."
-            )
+            say(f"The first {_SCREEN_ROWS} of {table.height:,} rows. See all with --as table, a pipe or -o FILE.")
         else:
             print_table(table)
 
@@ -102,9 +100,7 @@ def print_table(table: "pl.DataFrame") -> None:
     from magdb.formats.output import flattened
 
     def cell(value: Any) -> Text:
-        return Text(
-            f"{value:.8g}" if isinstance(value, float) and abs(value) < 1e6 else printable(_text(value))
-        )
+        return Text(f"{value:.8g}" if isinstance(value, float) and abs(value) < 1e6 else printable(_text(value)))
 
     grid = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False)
     for column in table:

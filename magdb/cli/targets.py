@@ -36,9 +36,7 @@ def stored_or_none(target: str, wait: float | None = None) -> Iterator["StoredMA
 
 
 @contextmanager
-def opened(
-    target: str, scope: Scope, wait: float | None = None
-) -> Iterator[tuple["MAG", "StoredMAG | None"]]:
+def opened(target: str, scope: Scope, wait: float | None = None) -> Iterator[tuple["MAG", "StoredMAG | None"]]:
     with stored_or_none(target, wait) as stored:
         if stored is None and (scope.cypher is not None or scope.revision is not None):
             raise InputError("--cypher and --revision need a stored MAG, and this is a file. Load it first.")

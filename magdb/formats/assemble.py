@@ -35,9 +35,7 @@ def assemble(drafts: Sequence[Draft], context: Context, like: Core | None) -> Co
     rules = settings.rules_of(draft, context, like, list(lists))
     if like is not None:
         lists = {name: like.numbering[name].elements for name in like.rules.fixed} | lists
-    work = _Assembly(
-        replace(draft, elements=draft.elements | lists), [d.name for d in drafts], context, rules, like
-    )
+    work = _Assembly(replace(draft, elements=draft.elements | lists), [d.name for d in drafts], context, rules, like)
     if (order := context.spelling.date_order) and like is None:
         rules = replace(rules, reading={**rules.reading, "date_order": order})
 
@@ -52,9 +50,7 @@ def assemble(drafts: Sequence[Draft], context: Context, like: Core | None) -> Co
 class _Assembly:
     """A draft on its way to typed rows. Each step may drop bad rows."""
 
-    def __init__(
-        self, draft: Draft, names: list[str], context: Context, rules: Rules, like: Core | None
-    ) -> None:
+    def __init__(self, draft: Draft, names: list[str], context: Context, rules: Rules, like: Core | None) -> None:
         self.draft, self.names, self.context, self.rules, self.like = draft, names, context, rules, like
         self._drop_blank_ends()
         self._read_weights()
@@ -74,7 +70,8 @@ class _Assembly:
         if blank:
 
             def describe(row: int) -> str:
-                return f"{self._place(row)}: an end of the edge has a blank {shown(next(n for n in blank if blank[n][row]))}"
+                aspect = next(name for name in blank if blank[name][row])
+                return f"{self._place(row)}: an end of the edge has a blank {shown(aspect)}"
 
             self.draft = self.draft.filter(
                 self.context.bad.reject(np.logical_or.reduce(list(blank.values())), describe)
@@ -106,7 +103,8 @@ class _Assembly:
         bad = (~weight.is_finite().fill_null(False) & raw.is_not_null()).to_numpy()
         if raw.null_count():
             log.warning(
-                f"{counted(raw.null_count(), 'row')} with a blank weight got 1. The first is {self._place(raw.is_null().arg_true()[0])}."
+                f"{counted(raw.null_count(), 'row')} with a blank weight got 1. "
+                f"The first is {self._place(raw.is_null().arg_true()[0])}."
             )
         kept = self.context.bad.reject(
             bad, lambda row: f"{self._place(row)}: the weight {shown(raw[row])} is not a number"
@@ -156,22 +154,16 @@ class _Assembly:
         draft, options, given, time = self.draft, self.context.options, self.context.given, self.rules.time
         contacts = time is not None and len(draft.ends[time]) == 1
         if time is None and (given.bin is not None or given.delay is not None):
-            raise InputError(
-                f"--bin and --delay need a time aspect, and {draft.name} has none. Name one with --time."
-            )
+            raise InputError(f"--bin and --delay need a time aspect, and {draft.name} has none. Name one with --time.")
         if given.delay is not None and not contacts and self.like is None:
-            raise InputError(
-                f"--delay is for contacts with one time; {draft.name} gives the times of both ends."
-            )
+            raise InputError(f"--delay is for contacts with one time; {draft.name} gives the times of both ends.")
         ends = {name: [columns[0], columns[-1]] for name, columns in draft.ends.items()}
         vertices, elements = draft.vertices, draft.elements
         if time is not None:
             if options.bin is not None:
                 ends[time] = [times.binned(column, options.bin) for column in ends[time]]
                 vertices = (
-                    vertices
-                    if vertices is None
-                    else vertices.with_columns(times.binned(vertices[time], options.bin))
+                    vertices if vertices is None else vertices.with_columns(times.binned(vertices[time], options.bin))
                 )
                 if time not in self.rules.fixed:
                     elements = elements | {time: times.binned(elements[time], options.bin)}
@@ -186,9 +178,7 @@ class _Assembly:
             [*keys, "weight"],
         )
         undirected = np.broadcast_to(settings.direction(draft, self.context, self.like), len(draft.lines))
-        annotations = [
-            typed_annotation(table, self.types, self.context, draft.name)[0] for table in draft.annotations
-        ]
+        annotations = [typed_annotation(table, self.types, self.context, draft.name)[0] for table in draft.annotations]
         return Rows(pl.DataFrame(columns), vertices, elements, annotations, undirected, contacts)
 
 
@@ -231,15 +221,12 @@ def _merged(drafts: Sequence[Draft], context: Context, like: Core | None) -> Dra
     attributes = stack([pl.DataFrame([pl.Series("", draft.lines), *draft.attributes]) for draft in drafts])
     declared = [draft.vertices for draft in drafts if draft.vertices is not None]
     directions = [
-        np.broadcast_to(settings.direction(d, context, like), size)
-        for d, size in zip(drafts, sizes, strict=True)
+        np.broadcast_to(settings.direction(d, context, like), size) for d, size in zip(drafts, sizes, strict=True)
     ]
     return replace(
         first,
         lines=np.concatenate([draft.lines.astype(np.int64) + at * _FILE for at, draft in enumerate(drafts)]),
-        ends={
-            a: [_stacked(end) for end in zip(*(d.ends[a] for d in drafts), strict=True)] for a in first.ends
-        },
+        ends={a: [_stacked(end) for end in zip(*(d.ends[a] for d in drafts), strict=True)] for a in first.ends},
         weight=_stacked(weights),
         attributes=attributes.get_columns()[1:],
         vertices=stack(declared) if declared else None,
@@ -271,9 +258,8 @@ def _report(core: Core, draft: Draft, name: str, rows: int) -> None:
         and all(c.aspect != rules.time for c in rules.couplings)
     ):
         places = [aspect for aspect in rules.aspects if aspect != rules.time]
-        if not (
-            core.numbering.project(core.origin, places) == core.numbering.project(core.target, places)
-        ).any():
+        if not (core.numbering.project(core.origin, places) == core.numbering.project(core.target, places)).any():
             log.warning(
-                f"No edge waits in place, so a path must leave as it arrives. --couple {rules.time}=forward lets it wait."
+                "No edge waits in place, so a path must leave as it arrives. "
+                f"--couple {rules.time}=forward lets it wait."
             )

@@ -22,9 +22,7 @@ from magdb.errors import InputError, LimitError, listing, shown, suggest
 from magdb.model import limits
 
 _PACKED_SUFFIX = re.compile(r"\.(gz|bz2|xz|zst|zstd)$", re.IGNORECASE)
-_SIDE_FILE = re.compile(
-    r"^(readme|licen[cs]e|meta\.|ent\.)|_(layers|nodes|layout)\.txt$|metadata", re.IGNORECASE
-)
+_SIDE_FILE = re.compile(r"^(readme|licen[cs]e|meta\.|ent\.)|_(layers|nodes|layout)\.txt$|metadata", re.IGNORECASE)
 
 
 @dataclass(frozen=True)
@@ -86,9 +84,7 @@ def _unwrap(file: File) -> File:
         with _unpacking(file):
             archive = zipfile.ZipFile(io.BytesIO(file.data))
         if "xl/workbook.xml" not in archive.namelist():
-            return _from_archive(
-                file, {name: name for name in archive.namelist() if name[-1:] != "/"}, archive.open
-            )
+            return _from_archive(file, {name: name for name in archive.namelist() if name[-1:] != "/"}, archive.open)
     elif file.data[257:263] in (b"ustar\0", b"ustar "):
         with _unpacking(file):
             tar = tarfile.TarFile(fileobj=io.BytesIO(file.data))
@@ -105,9 +101,7 @@ def _from_archive(archive: File, members: dict[str, Any], opener: Callable[[Any]
         with _unpacking(archive):
             data = read_bounded(archive, opener(members[path]))
         folder = posixpath.dirname(path)
-        return _decompressed(
-            File(f"{archive.name}/{path}", data, lambda other: member(posixpath.join(folder, other)))
-        )
+        return _decompressed(File(f"{archive.name}/{path}", data, lambda other: member(posixpath.join(folder, other))))
 
     main = member(_main_member(archive.name, list(members)))
     if main is None:

@@ -46,9 +46,7 @@ def format_of(file: File, context: Context) -> str:
         if context.options.format or not content:
             return context.options.format or "table"
         delimiter = word_delimiter(content[0])
-        rows = [
-            [cell.strip() for cell in line.split(None if delimiter == " " else delimiter)] for line in content
-        ]
+        rows = [[cell.strip() for cell in line.split(None if delimiter == " " else delimiter)] for line in content]
         if all(any(_NUMBER.fullmatch(cell) for cell in row) for row in rows):
             return _by_columns(file, rows)
     return "table"
@@ -61,9 +59,7 @@ def _by_signature(file: File, lines: list[str], content: list[str]) -> str | Non
     if konect.KIND.match(lines[0]):
         return "konect"
     heading = re.match(mpx.HEADING, next((line for line in lines if not line.startswith("--")), ""))
-    if file.base.lower().endswith((".mpx", ".mln")) or (
-        heading and re.fullmatch(r"(?i)|multi\w+|[0-9.]+", heading[2])
-    ):
+    if file.base.lower().endswith((".mpx", ".mln")) or (heading and re.fullmatch(r"(?i)|multi\w+|[0-9.]+", heading[2])):
         return "mpx"
     if re.match(r"(?i)\*\s*(vertices|multi|intra|inter|links|edges|arcs)", first):
         return "infomap"
@@ -75,8 +71,7 @@ def _by_signature(file: File, lines: list[str], content: list[str]) -> str | Non
 def _by_columns(file: File, rows: list[list[str]]) -> str:
     width, name = len(rows[0]), file.base.lower()
     columns = [
-        [float(cell) if _NUMBER.fullmatch(cell) else None for cell in column]
-        for column in zip(*rows, strict=False)
+        [float(cell) if _NUMBER.fullmatch(cell) else None for cell in column] for column in zip(*rows, strict=False)
     ]
     numeric = [None not in column for column in columns]
     unix = [all(value is not None and 1e8 <= value < 1e10 for value in column) for column in columns]

@@ -12,9 +12,7 @@ _ESCAPES = {"&": "&amp;", "<": "&lt;", ">": "&gt;", '"': "&quot;", "\r": "&#13;"
 def _escaped(column: pl.Series) -> pl.Series:
     text = as_text(column)
     if len(illegal := text.filter(text.str.contains(r"[\x00-\x08\x0b\x0c\x0e-\x1f\uFFFE\uFFFF]"))):
-        raise InputError(
-            f"{shown(illegal[0])} holds a control character, which XML cannot. Write CSV or Parquet."
-        )
+        raise InputError(f"{shown(illegal[0])} holds a control character, which XML cannot. Write CSV or Parquet.")
     return text.str.replace_many(_ESCAPES)
 
 
@@ -22,15 +20,14 @@ def _keys(owner: str, columns: list[pl.Series]) -> list[str]:
     kinds = {pl.Int64: "long", pl.Float64: "double", pl.Boolean: "boolean"}
     names = _escaped(pl.Series([column.name for column in columns]))
     return [
-        f'<key id="{owner}{at}" for="{owner}" attr.name="{name}" attr.type="{kinds.get(type(column.dtype), "string")}"/>'
+        f'<key id="{owner}{at}" for="{owner}" attr.name="{name}" '
+        f'attr.type="{kinds.get(type(column.dtype), "string")}"/>'
         for at, (name, column) in enumerate(zip(names, columns, strict=True))
     ]
 
 
 def _data(owner: str, columns: list[pl.Series]) -> pl.Series:
-    return joined(
-        [f'<data key="{owner}{at}">' + _escaped(column) + "</data>" for at, column in enumerate(columns)], ""
-    )
+    return joined([f'<data key="{owner}{at}">' + _escaped(column) + "</data>" for at, column in enumerate(columns)], "")
 
 
 def text_of(core: Core) -> bytes:

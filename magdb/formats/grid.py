@@ -80,18 +80,14 @@ class BadRows:
 
     def drop(self, grid: Grid, bad: Mask, reason: str | Callable[[int], str]) -> Grid:
         def describe(row: int) -> str:
-            return (
-                f"{grid.name}, line {grid.lines[row]}: {reason if isinstance(reason, str) else reason(row)}"
-            )
+            return f"{grid.name}, line {grid.lines[row]}: {reason if isinstance(reason, str) else reason(row)}"
 
         return grid.filter(self.reject(bad, describe))
 
     def fit(self, grid: Grid, least: int, most: int, layout: str) -> Grid:
         """The rows that have from `least` to `most` values."""
         bad = (grid.widths < least) | grid.filled(most)
-        return self.drop(
-            grid, bad, lambda row: f"{counted(int(grid.widths[row]), 'value')}, where a row is {layout}"
-        )
+        return self.drop(grid, bad, lambda row: f"{counted(int(grid.widths[row]), 'value')}, where a row is {layout}")
 
 
 def tidy(name: str, columns: Iterable[pl.Series], lines: Integers, widths: Integers | None = None) -> Grid:
@@ -157,20 +153,14 @@ def delimited(file: File, delimiter: str, skip: int, width: int) -> Grid:
         if columns:
             grid = tidy(file.name, columns, np.arange(len(columns[0])) + skip + 1)
             # polars fills short rows with nulls; the count of delimiters tells whether there are any.
-            inside = (
-                sum(int(c.str.count_matches(delimiter, literal=True).sum()) for c in columns) if quoted else 0
-            )
-            if not grid[width - 1].null_count() or data.count(delimiter.encode()) - inside == len(grid) * (
-                width - 1
-            ):
+            inside = sum(int(c.str.count_matches(delimiter, literal=True).sum()) for c in columns) if quoted else 0
+            if not grid[width - 1].null_count() or data.count(delimiter.encode()) - inside == len(grid) * (width - 1):
                 return grid
     text = data.decode()
     try:
         return _patiently(file.name, text, delimiter, skip)
     except InputError:
-        return _patiently(
-            file.name, re.sub(rf'(?m)"[ \xa0]+(?={re.escape(delimiter)}|$)', '"', text), delimiter, skip
-        )
+        return _patiently(file.name, re.sub(rf'(?m)"[ \xa0]+(?={re.escape(delimiter)}|$)', '"', text), delimiter, skip)
 
 
 def _patiently(name: str, text: str, delimiter: str, skip: int) -> Grid:
@@ -181,9 +171,7 @@ def _patiently(name: str, text: str, delimiter: str, skip: int) -> Grid:
             rows.append(row)
             lines.append(skip + reader.line_num + 1)
     except csv.Error as error:
-        raise InputError(
-            f"{name}, line {lines[-1]}: a quoted value does not end properly ({error})."
-        ) from error
+        raise InputError(f"{name}, line {lines[-1]}: a quoted value does not end properly ({error}).") from error
     return from_rows(name, rows, lines[:-1])
 
 
@@ -205,9 +193,7 @@ def split(name: str, lines: pl.DataFrame, delimiter: str, quotes: bool = False) 
 
 
 def _unquoted(column: pl.Series) -> pl.Series:
-    inner = (
-        column.str.strip_chars().str.extract(r'^"((?:[^"]|"")*)"$').str.replace_all('""', '"', literal=True)
-    )
+    inner = column.str.strip_chars().str.extract(r'^"((?:[^"]|"")*)"$').str.replace_all('""', '"', literal=True)
     return inner.fill_null(column)
 
 
@@ -221,19 +207,13 @@ def word_delimiter(line: str) -> str:
 def words(file: File, comment: tuple[str, ...] = ("#", "%")) -> Grid:
     """The rows of a file without a header."""
     start = first_lines(file)
-    skip = next(
-        (at for at, line in enumerate(start) if line.strip() and not line.lstrip().startswith(comment)), None
-    )
+    skip = next((at for at, line in enumerate(start) if line.strip() and not line.lstrip().startswith(comment)), None)
     first = "" if skip is None else start[skip]
     delimiter = word_delimiter(first)
     single = "\t" if delimiter == " " and "\t" in first else delimiter
     data = _after(file.data, skip or 0)
     # Any byte that could make a cell need trimming or a line a comment leaves the fast path.
-    if (
-        skip is not None
-        and data.isascii()
-        and not any(c.encode() in data for c in {*' \t\v\f"', *comment} - {single})
-    ):
+    if skip is not None and data.isascii() and not any(c.encode() in data for c in {*' \t\v\f"', *comment} - {single}):
         columns = _clean(data, single, first.count(single) + 1, quoted=False)
         if columns and not any(column.null_count() for column in columns):
             count = len(columns[0])

@@ -34,7 +34,8 @@ class Layout(NamedTuple):
 
     @property
     def used(self) -> set[int]:
-        return {at for positions in self.ends.values() for at in positions} | ({self.weight} - {None})  # type: ignore[operator]
+        ends = {at for positions in self.ends.values() for at in positions}
+        return ends if self.weight is None else ends | {self.weight}
 
 
 def fold(name: str) -> str:
@@ -138,10 +139,7 @@ def _exported(header: Sequence[str]) -> dict[str, list[int]]:
     """magdb's own header, where names keep their case and all that follows the weight is an attribute."""
     count = next((at for at, cell in enumerate(header) if not cell.startswith("from_")), 0)
     names = [cell.removeprefix("from_") for cell in header[:count]]
-    if (
-        list(header[count : 2 * count + 1]) != [*(f"to_{name}" for name in names), "weight"]
-        or len(set(names)) < count
-    ):
+    if list(header[count : 2 * count + 1]) != [*(f"to_{name}" for name in names), "weight"] or len(set(names)) < count:
         return {}
     if set(_SINGLES) & set(header[2 * count :]) - set(names):
         return {}

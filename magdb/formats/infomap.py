@@ -35,9 +35,7 @@ def parse(file: File, context: Context) -> Draft:
     rows = lines.with_columns(section=heading.forward_fill().fill_null("links"), heading=heading)
     for line, name in rows.drop_nulls("heading").select("line", "heading").rows():
         if name not in (*_LINKS, "vertices"):
-            raise InputError(
-                f"{file.name}, line {line}: magdb does not read the heading {shown('*' + name)}."
-            )
+            raise InputError(f"{file.name}, line {line}: magdb does not read the heading {shown('*' + name)}.")
     headings = set(rows["heading"].drop_nulls())
     rows = rows.filter(pl.col("heading").is_null(), ~pl.col("text").str.starts_with("#"))
     kinds = set(rows["section"]) - {"vertices"} or headings - {"vertices"} or {"links"}
@@ -70,16 +68,8 @@ def parse(file: File, context: Context) -> Draft:
 
 
 def _labels(text: pl.Series) -> pl.DataFrame | None:
-    label = (
-        text.str.extract(r'^\S+\s+"(.*)"')
-        .fill_null(text.str.extract(r"^\S+\s+([^\s#]\S*)"))
-        .str.strip_chars()
-    )
-    return (
-        pl.DataFrame({"id": text.str.extract(r"^(\S+)"), "label": label.replace("", None)})
-        if len(text)
-        else None
-    )
+    label = text.str.extract(r'^\S+\s+"(.*)"').fill_null(text.str.extract(r"^\S+\s+([^\s#]\S*)")).str.strip_chars()
+    return pl.DataFrame({"id": text.str.extract(r"^(\S+)"), "label": label.replace("", None)}) if len(text) else None
 
 
 def text_of(core: Core) -> bytes:
@@ -88,9 +78,7 @@ def text_of(core: Core) -> bytes:
 
     def labels(aspect: str) -> pl.Series:
         elements = core.numbering[aspect].elements
-        return joined(
-            [pl.int_range(1, len(elements) + 1, eager=True), '"' + quoted(elements, None) + '"'], " "
-        )
+        return joined([pl.int_range(1, len(elements) + 1, eager=True), '"' + quoted(elements, None) + '"'], " ")
 
     # Infomap adds a link's reverse to it, so a symmetric MAG is written one way only.
     back = np.lexsort([core.origin, core.target])

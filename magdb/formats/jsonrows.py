@@ -44,9 +44,7 @@ def _table(name: str, documents: list[Any]) -> pl.DataFrame:
     rows = documents[0] if len(documents) == 1 else documents
     if isinstance(rows, dict):
         lists = [value for value in rows.values() if isinstance(value, list)]
-        under = next(
-            (rows[key] for key in ("edges", "links", "rows", "data") if isinstance(rows.get(key), list)), None
-        )
+        under = next((rows[key] for key in ("edges", "links", "rows", "data") if isinstance(rows.get(key), list)), None)
         if under is None and len(lists) == len(rows) > 1 and len(set(map(len, lists))) == 1:
             under = [dict(zip(rows, values, strict=True)) for values in zip(*lists, strict=True)]
         rows = under if under is not None else lists[0] if len(lists) == 1 else [rows]
@@ -54,9 +52,7 @@ def _table(name: str, documents: list[Any]) -> pl.DataFrame:
         raise InputError(f'{name} should hold a list of objects, such as [{{"source": 1, "target": 2}}].')
     keys = dict.fromkeys(key for row in rows for key in row)
     limits.within(len(keys), limits.COLUMNS, f"keys in {name}")
-    return pl.DataFrame(
-        {key: pl.Series([_cell(row.get(key)) for row in rows], dtype=pl.String) for key in keys}
-    )
+    return pl.DataFrame({key: pl.Series([_cell(row.get(key)) for row in rows], dtype=pl.String) for key in keys})
 
 
 def _cell(value: Any) -> str | None:

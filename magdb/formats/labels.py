@@ -30,25 +30,16 @@ def read_labels(file: File, context: Context) -> pl.DataFrame:
     header = [name.strip('"') for name in lines[0].split()]
 
     def position(suffix: str) -> int | None:
-        return next(
-            (at for at, name in enumerate(header) if re.fullmatch(f"(?i)(node|layer)?{suffix}", name)), None
-        )
+        return next((at for at, name in enumerate(header) if re.fullmatch(f"(?i)(node|layer)?{suffix}", name)), None)
 
     key, label = position("id") or 0, position("label")
-    if (
-        label is None
-        and len(header) > 1
-        and not re.fullmatch("(?i)node(x|y|lat|long)", header[1])
-        and not key
-    ):
+    if label is None and len(header) > 1 and not re.fullmatch("(?i)node(x|y|lat|long)", header[1]) and not key:
         label = 1
     rows = [_row(line, len(header), label) for line in lines[1:]]
     columns = [pl.Series([row[at] for row in rows], dtype=pl.String) for at in range(len(header))]
     others = [at for at in range(len(header)) if at not in (key, label)]
     given = columns[key].clear(len(rows)) if label is None else columns[label]
-    rest = named(
-        (columns[at] for at in others), (header[at] for at in others), ["id", "label", "node", "layer"]
-    )
+    rest = named((columns[at] for at in others), (header[at] for at in others), ["id", "label", "node", "layer"])
     return pl.DataFrame([columns[key].alias("id"), given.alias("label"), *rest]).drop_nulls("id")
 
 
@@ -59,15 +50,10 @@ def _row(line: str, width: int, label: int | None) -> Sequence[str | None]:
     if label is not None and len(words) > width:
         last = label + len(words) - width
         cells[label : last + 1] = [line[words[label].start() : words[last].end()]]
-    elif (
-        label is not None
-        and len(words) == width - 1
-        and all(re.match(r"[-+.0-9]", w[0]) for w in words[label:])
-    ):
+    elif label is not None and len(words) == width - 1 and all(re.match(r"[-+.0-9]", w[0]) for w in words[label:]):
         cells.insert(label, None)
     cells = [
-        cell[1:-1].replace('""', '"').strip() or None if cell and re.fullmatch(QUOTED, cell) else cell
-        for cell in cells
+        cell[1:-1].replace('""', '"').strip() or None if cell and re.fullmatch(QUOTED, cell) else cell for cell in cells
     ]
     return [*cells, *[None] * width][:width]
 
@@ -79,22 +65,17 @@ def relabel(draft: Draft, aspect: str, labels: pl.DataFrame | None) -> None:
     labels = labels.with_columns(_canonical(labels["id"])).unique(maintain_order=True)
     if labels["id"].is_duplicated().any():
         raise InputError(
-            f"{draft.name}: the {aspect} id {shown(labels['id'].filter(labels['id'].is_duplicated())[0])} has two descriptions."
+            f"{draft.name}: the {aspect} id {shown(labels['id'].filter(labels['id'].is_duplicated())[0])} has two "
+            "descriptions."
         )
     ends = [_canonical(column) for column in draft.ends[aspect]]
     ids = (
-        pl.concat([labels["id"], *(end.unique().alias("id") for end in ends)])
-        .drop_nulls()
-        .unique(maintain_order=True)
+        pl.concat([labels["id"], *(end.unique().alias("id") for end in ends)]).drop_nulls().unique(maintain_order=True)
     )
-    names = (
-        labels["label"].extend_constant(None, len(ids) - labels.height).str.normalize("NFC").fill_null(ids)
-    )
+    names = labels["label"].extend_constant(None, len(ids) - labels.height).str.normalize("NFC").fill_null(ids)
     while (repeated := names.is_duplicated()).any():
         names = (names + " (" + ids + ")").zip_with(repeated, names)
-    draft.ends[aspect] = [
-        end.replace_strict(ids, names, default=None, return_dtype=pl.String) for end in ends
-    ]
+    draft.ends[aspect] = [end.replace_strict(ids, names, default=None, return_dtype=pl.String) for end in ends]
     draft.elements[aspect] = names
     described = labels.get_columns()[2:]
     if not names.equals(ids):

@@ -22,9 +22,7 @@ def quoted(column: pl.Series, special: str | None) -> pl.Series:
     """Text for a format with one row on each line, in double quotes where it matches `special`."""
     text = as_text(column)
     if len(broken := text.filter(text.str.contains(r"[\r\n]"))):
-        raise InputError(
-            f"{shown(broken[0])} holds a line break, which this format cannot. Write CSV or Parquet."
-        )
+        raise InputError(f"{shown(broken[0])} holds a line break, which this format cannot. Write CSV or Parquet.")
     if special is None:
         return text
     inside = '"' + text.str.replace_all('"', '""', literal=True) + '"'
@@ -45,12 +43,6 @@ def block(*parts: str | pl.Series) -> bytes:
 def node_and_layer(core: Core, format: str) -> tuple[str, str]:
     names = core.numbering.names
     if len(names) != 2:
-        hint = (
-            f"Choose two, as in --keep {','.join(names[:2])}"
-            if len(names) > 2
-            else "Write CSV, GraphML or Parquet"
-        )
-        raise InputError(
-            f"{format} holds two aspects, a node and a layer, and this MAG has {listing(names)}. {hint}."
-        )
+        hint = f"Choose two, as in --keep {','.join(names[:2])}" if len(names) > 2 else "Write CSV, GraphML or Parquet"
+        raise InputError(f"{format} holds two aspects, a node and a layer, and this MAG has {listing(names)}. {hint}.")
     return (names[1], names[0]) if names[0] == "layer" or names[1] == "node" else (names[0], names[1])

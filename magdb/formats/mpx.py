@@ -18,7 +18,9 @@ from magdb.model.annotations import attributes_of, keys_of
 from magdb.model.core import Core
 from magdb.model.rows import end_columns
 
-HEADING = r"(?i)^#\s*(version|type|layers|(?:actor|vertex|node|edge)[ _]+attributes|actors|vertices|nodes|edges)\b[\s,]*(.*)$"
+HEADING = (
+    r"(?i)^#\s*(version|type|layers|(?:actor|vertex|node|edge)[ _]+attributes|actors|vertices|nodes|edges)\b[\s,]*(.*)$"
+)
 _OLD_NAMES = {"nodes": "vertices", "node attributes": "vertex attributes"}
 _NUMERIC = ("numeric", "double", "integer")
 _SPECIAL = '[,"]|^(#|--)'
@@ -51,19 +53,13 @@ def parse(file: File, context: Context) -> Draft:
     draft.couple = ["layer=all"] if kind == "multiplex" else []
     listed, directed = _layers(sections["layers"])
     pairs = (layers[0] + "\n" + layers[1]).fill_null("")
-    draft.undirected = (
-        ~pairs.is_in(pl.Series(directed, dtype=pl.String).implode()).to_numpy() if directed else True
-    )
+    draft.undirected = ~pairs.is_in(pl.Series(directed, dtype=pl.String).implode()).to_numpy() if directed else True
     values = _values(edges, width, declared["edge"], layers, end_columns(["node", "layer"]), context)
-    draft.attributes = [
-        column for column in values if column.name.lower() != "weight" or not column.dtype.is_numeric()
-    ]
+    draft.attributes = [column for column in values if column.name.lower() != "weight" or not column.dtype.is_numeric()]
     if weights := [column for column in values if column.name not in {c.name for c in draft.attributes}]:
         draft.weight = weights[0].fill_null(1)
 
-    actors = context.bad.fit(
-        sections["actors"], 1, 1 + len(declared["actor"]), "an actor and its declared attributes"
-    )
+    actors = context.bad.fit(sections["actors"], 1, 1 + len(declared["actor"]), "an actor and its declared attributes")
     vertices = context.bad.fit(
         sections["vertices"], 2, 2 + len(declared["vertex"]), "actor,layer and its declared attributes"
     )
@@ -81,18 +77,10 @@ def _sections(file: File) -> dict[str, Grid]:
     lines = lines_of(file, ("--",)).with_columns(found=pl.col("text").str.extract_groups(HEADING))
     heading, rest = pl.col("found").struct[0], pl.col("found").struct[1]
     for line, text in (
-        lines.filter(heading.is_null(), pl.col("text").str.contains(r"^#[A-Za-z ]+$"))
-        .select("line", "text")
-        .rows()
+        lines.filter(heading.is_null(), pl.col("text").str.contains(r"^#[A-Za-z ]+$")).select("line", "text").rows()
     ):
         raise InputError(f"{file.name}, line {line}: {shown(text)} is not a section of this format.")
-    section = (
-        heading.str.to_lowercase()
-        .str.replace("[ _]+", " ")
-        .replace(_OLD_NAMES)
-        .forward_fill()
-        .fill_null("edges")
-    )
+    section = heading.str.to_lowercase().str.replace("[ _]+", " ").replace(_OLD_NAMES).forward_fill().fill_null("edges")
     rows = lines.select(
         "line", section=section, text=rest.fill_null(pl.col("text"))
     )  # a value may share its heading's line
@@ -116,9 +104,7 @@ def _declarations(grid: Grid) -> list[_Attribute]:
     found = []
     for line, cells in _rows(grid):
         if not 2 <= len(cells) <= 4:
-            raise InputError(
-                f"{grid.name}, line {line}: an attribute is declared as [layer,[layer,]]name,type."
-            )
+            raise InputError(f"{grid.name}, line {line}: an attribute is declared as [layer,[layer,]]name,type.")
         found.append(_Attribute(tuple((cells[:-2] * 2)[:2]), cells[-2], cells[-1].lower()))
     return found
 
@@ -127,9 +113,7 @@ def _layers(grid: Grid) -> tuple[list[str], list[str]]:
     """The layers, and the pairs of layers whose edges are directed."""
     listed, directed = [], []
     for line, cells in _rows(grid):
-        at = next(
-            (at for at in (2, 1) if at < len(cells) and re.fullmatch("(?i)(un)?directed", cells[at])), None
-        )
+        at = next((at for at in (2, 1) if at < len(cells) and re.fullmatch("(?i)(un)?directed", cells[at])), None)
         if at is None and len(cells) > 1:
             raise InputError(f"{grid.name}, line {line}: a layer is its name, then DIRECTED or UNDIRECTED.")
         names = cells[:at]
@@ -154,8 +138,7 @@ def _values(
         applies = np.ones(len(grid), dtype=bool)
         if attribute.layers and layers:
             ways = (
-                layers[0].eq_missing(a) & layers[1].eq_missing(b)
-                for a, b in (attribute.layers, attribute.layers[::-1])
+                layers[0].eq_missing(a) & layers[1].eq_missing(b) for a, b in (attribute.layers, attribute.layers[::-1])
             )
             applies = np.logical_or(*(way.to_numpy() for way in ways))
         column = columns.get(attribute.name, grid[len(grid.columns)])
@@ -169,7 +152,8 @@ def _values(
             columns[name] = context.spelling.numbers(text, f"{grid.name}, attribute {shown(name)}")
             if len(wrong := (columns[name].is_null() & text.is_not_null()).arg_true()):
                 raise InputError(
-                    f"{grid.name}, line {grid.lines[wrong[0]]}: {shown(text[wrong[0]])} is not a number, as {shown(name)} is declared."
+                    f"{grid.name}, line {grid.lines[wrong[0]]}: {shown(text[wrong[0]])} is not a number, "
+                    f"as {shown(name)} is declared."
                 )
     return named(columns.values(), columns, taken)
 
@@ -178,16 +162,12 @@ def text_of(core: Core) -> bytes:
     node, layer = node_and_layer(core, "mpx")
     edges, names = core.edge_table(), core.numbering.names
     ends = [edges[f"{side}_{aspect}"] for side in ("from", "to") for aspect in (node, layer)]
-    multiplex = ends[1].equals(ends[3]) and any(
-        c.aspect == layer and c.kind == "all" for c in core.rules.couplings
-    )
+    multiplex = ends[1].equals(ends[3]) and any(c.aspect == layer and c.kind == "all" for c in core.rules.couplings)
     edge_values = edges.get_columns()[4 if (core.weight != 1).any() else 5 :]
     actors, vertices = core.numbering[node].elements.to_frame(node), core.labels(None).select(node, layer)
     of_actors = [table for table in core.annotations if keys_of(table, names) == (node,)]
     actor_values = attributes_of(actors, of_actors, names)
-    vertex_values = attributes_of(
-        vertices, [t for t in core.annotations if keys_of(t, names) != (node,)], names
-    )
+    vertex_values = attributes_of(vertices, [t for t in core.annotations if keys_of(t, names) != (node,)], names)
 
     def rows(*columns: pl.Series) -> pl.Series:
         return joined([quoted(column, _SPECIAL) for column in columns], ",")
@@ -197,9 +177,9 @@ def text_of(core: Core) -> bytes:
         return [f"#{kind} ATTRIBUTES", rows(pl.Series([c.name for c in columns]), kinds)] if columns else []
 
     layers = core.numbering[layer].elements
-    pairs = pl.concat(
-        [pl.DataFrame({"a": layers, "b": layers}), pl.DataFrame({"a": ends[1], "b": ends[3]})]
-    ).unique(maintain_order=True)
+    pairs = pl.concat([pl.DataFrame({"a": layers, "b": layers}), pl.DataFrame({"a": ends[1], "b": ends[3]})]).unique(
+        maintain_order=True
+    )
     return block(
         "#TYPE",
         "multiplex" if multiplex else "multilayer",

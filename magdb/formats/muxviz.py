@@ -57,9 +57,7 @@ def _from_config(config: File, context: Context) -> Draft:
     def needed(path: str) -> File:
         found = _find(config, path)
         if found is None:
-            raise InputError(
-                f"{config.name} names {shown(path)}, which is neither at that path nor beside it."
-            )
+            raise InputError(f"{config.name} names {shown(path)}, which is neither at that path nor beside it.")
         found = decoded(found, context.options.encoding)
         check_line_length(found)
         return found
@@ -70,9 +68,7 @@ def _from_config(config: File, context: Context) -> Draft:
     if len(rows) == 1 and len(draft.ends["layer"]) == 2:
         layers = read_labels(needed(rows[0][1]), context) if rows[0][1] else None
     elif any(len(part.ends["layer"]) == 2 for part in parts):
-        raise InputError(
-            f"{config.name} has a line per layer, so each list it names holds node node [weight]."
-        )
+        raise InputError(f"{config.name} has a line per layer, so each list it names holds node node [weight].")
     else:
         layers = pl.DataFrame(
             {"id": [str(at + 1) for at in range(len(rows))], "label": [row[1] or None for row in rows]},
@@ -81,16 +77,12 @@ def _from_config(config: File, context: Context) -> Draft:
         draft.name = f"a list named in {config.name}"
         draft.lines = np.concatenate([part.lines for part in parts])
         draft.weight = pl.concat([part.weight for part in parts if part.weight is not None])
-        draft.ends = {
-            a: [pl.concat(end) for end in zip(*(p.ends[a] for p in parts), strict=True)] for a in draft.ends
-        }
+        draft.ends = {a: [pl.concat(end) for end in zip(*(p.ends[a] for p in parts), strict=True)] for a in draft.ends}
     layouts = [read_labels(needed(path), context) for path in dict.fromkeys(row[2] for row in rows) if path]
     relabel(
         draft,
         "node",
-        pl.concat(layouts, how="diagonal").unique("id", keep="first", maintain_order=True)
-        if layouts
-        else None,
+        pl.concat(layouts, how="diagonal").unique("id", keep="first", maintain_order=True) if layouts else None,
     )
     relabel(draft, "layer", layers)
     return draft

@@ -42,9 +42,7 @@ def plain(text: pl.Series, decimal: str | None, dots_are_decimal: bool, what: st
                 "Settle it with --decimal . or --decimal ,"
             )
         decimal = "," if only_comma > only_point else "."
-    text = text.str.replace_all("," if decimal == "." else ".", "", literal=True).str.replace(
-        ",", ".", literal=True
-    )
+    text = text.str.replace_all("," if decimal == "." else ".", "", literal=True).str.replace(",", ".", literal=True)
     return text.set(~fits[decimal], None)
 
 

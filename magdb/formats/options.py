@@ -19,9 +19,7 @@ _Pairs = str | Sequence[str] | Mapping[str, Any] | None
 class Reading:
     """None leaves a choice to the file, or on an append to the first load."""
 
-    format: Annotated[
-        str | None, Option("The layout; detected if it is beyond doubt.", str, choices=FORMATS)
-    ] = None
+    format: Annotated[str | None, Option("The layout; detected if it is beyond doubt.", str, choices=FORMATS)] = None
     aspects: Annotated[
         str | Sequence[str] | None,
         Option("Each as name, name=column or name=from:to, by header or position.", str, metavar="A,B=X:Y"),
@@ -33,9 +31,7 @@ class Reading:
     couple: Annotated[
         _Pairs, Option("ASPECT=forward|ordinal|all|none[:WEIGHT|:elapsed]", list[str], metavar="RULE")
     ] = None
-    type: Annotated[
-        _Pairs, Option("integer, float, text, date or datetime.", list[str], metavar="ASPECT=TYPE")
-    ] = None
+    type: Annotated[_Pairs, Option("integer, float, text, date or datetime.", list[str], metavar="ASPECT=TYPE")] = None
     elements: Annotated[
         _Pairs,
         Option("Fix a list and its order: Mon,Tue or 1..5000 or @FILE.", list[str], metavar="ASPECT=LIST"),
@@ -52,15 +48,11 @@ class Reading:
         ),
     ] = None
     skip_bad_rows: Annotated[bool, Option("Count unreadable rows and go on.")] = False
-    date: Annotated[
-        Any, Option("The day of a GTFS timetable; the busiest by default.", str, metavar="DAY")
-    ] = None
+    date: Annotated[Any, Option("The day of a GTFS timetable; the busiest by default.", str, metavar="DAY")] = None
     encoding: Annotated[str | None, Option("For text that is not Unicode, such as cp1251.", str)] = None
     delimiter: Annotated[str | None, Option("Between a table's columns; also tab or space.", str)] = None
     decimal: Annotated[str | None, Option("The decimal mark.", str, choices=(".", ","))] = None
-    date_order: Annotated[str | None, Option("How to read 03/04/24.", str, choices=("dmy", "mdy", "ymd"))] = (
-        None
-    )
+    date_order: Annotated[str | None, Option("How to read 03/04/24.", str, choices=("dmy", "mdy", "ymd"))] = None
     header: Annotated[
         bool | None, Option("Whether a table read by position has one.", bool, flag="--header/--no-header")
     ] = None

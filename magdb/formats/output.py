@@ -49,8 +49,7 @@ def flattened(table: pl.DataFrame) -> pl.DataFrame:
 
 def _json_text(column: pl.Series) -> pl.Series:
     texts = [
-        None if value is None else json.dumps(value, default=str, ensure_ascii=False)
-        for value in column.to_list()
+        None if value is None else json.dumps(value, default=str, ensure_ascii=False) for value in column.to_list()
     ]
     return pl.Series(column.name, texts, dtype=pl.String)
 
@@ -66,9 +65,7 @@ def _defused(table: pl.DataFrame) -> pl.DataFrame:
         return ("'" + text).zip_with(risky, text) if risky.any() else text
 
     names = defuse(pl.Series(table.columns, dtype=pl.String))
-    columns = [
-        (defuse(c) if c.dtype == pl.String else c).alias(name) for c, name in zip(table, names, strict=True)
-    ]
+    columns = [(defuse(c) if c.dtype == pl.String else c).alias(name) for c, name in zip(table, names, strict=True)]
     if count:
         log.warning(
             f"Put a ' before {counted(count, 'value')} that a spreadsheet would run as a formula. --raw turns this off."
@@ -117,8 +114,6 @@ def _write_workbook(table: pl.DataFrame, stream: BinaryIO) -> None:
         # Even so, write() takes {=...} for an array formula.
         sheet.add_write_handler(str, lambda sheet, *cell: sheet.write_string(*cell))
         # A cell holds 15 digits, so larger integers, such as a d, go as text.
-        columns = [
-            c.cast(pl.String) if c.dtype.is_integer() and (c.abs() >= 10**15).any() else c for c in table
-        ]
+        columns = [c.cast(pl.String) if c.dtype.is_integer() and (c.abs() >= 10**15).any() else c for c in table]
         for at, row in enumerate([table.columns, *pl.DataFrame(columns).rows()]):
             sheet.write_row(at, 0, row)

@@ -86,9 +86,7 @@ def describe(source: Source) -> str:
 
 def _context(given: Reading, like: Core | None) -> Context:
     options = settings.inherit(given, like)
-    return Context(
-        options, given, BadRows(options.skip_bad_rows), Spelling(options.decimal, options.date_order)
-    )
+    return Context(options, given, BadRows(options.skip_bad_rows), Spelling(options.decimal, options.date_order))
 
 
 def read_core(source: Source, given: Reading, like: Core | None) -> Core:
@@ -97,9 +95,7 @@ def read_core(source: Source, given: Reading, like: Core | None) -> Core:
     opened = [_open(one, context) for one in _sources(source)]
     if like is None and given == Reading() and len(opened) == 1 and isinstance(opened[0], Core):
         return opened[0]
-    extras = [
-        one for one in opened if isinstance(one, File) and sociopatterns.is_metadata(one) and len(opened) > 1
-    ]
+    extras = [one for one in opened if isinstance(one, File) and sociopatterns.is_metadata(one) and len(opened) > 1]
     drafts = [_draft(one, context) for one in opened if not any(one is extra for extra in extras)]
     if not drafts:
         raise InputError("These files hold metadata, and no contacts.")
@@ -132,9 +128,7 @@ def _open(source: Any, context: Context) -> Opened:
     if file.data.startswith(b"\xd0\xcf\x11\xe0"):
         raise InputError(f"{file.name} is an old or a protected Excel file. Save it as .xlsx or CSV.")
     file = decoded(file, context.options.encoding)
-    if context.given.format in (None, "table") and re.match(
-        rb'\s*(\[\s*[\[{\]]|\{\s*["}])', file.data[:4096]
-    ):
+    if context.given.format in (None, "table") and re.match(rb'\s*(\[\s*[\[{\]]|\{\s*["}])', file.data[:4096]):
         return file.name, jsonrows.read(file)
     check_line_length(file)
     return file
@@ -163,9 +157,7 @@ def _draft(opened: Opened, context: Context) -> Draft:
         draft, aspects = _PARSERS[format](opened, context), context.options.aspects
     specs = [] if aspects is None else headers.aspect_specs(aspects)
     if context.given.aspects is not None and any(columns for _, columns in specs):
-        raise InputError(
-            f"For {draft.format}, --aspects only renames {listing(draft.ends)}, and takes no columns."
-        )
+        raise InputError(f"For {draft.format}, --aspects only renames {listing(draft.ends)}, and takes no columns.")
     return draft.renamed([name for name, _ in specs]) if specs else draft
 
 
@@ -209,14 +201,11 @@ def read_attributes(source: Source, given: Reading, like: Core) -> pl.DataFrame:
     try:
         found = _table(opened, context, mapper)
     except InputError:
-        if not (
-            isinstance(opened, File)
-            and (given.format == "sociopatterns" or sociopatterns.is_metadata(opened))
-        ):
+        if not (isinstance(opened, File) and (given.format == "sociopatterns" or sociopatterns.is_metadata(opened))):
             raise
-        return typed_annotation(
-            sociopatterns.metadata(opened).rename({"node": names[0]}), types, context, opened.name
-        )[0]
+        return typed_annotation(sociopatterns.metadata(opened).rename({"node": names[0]}), types, context, opened.name)[
+            0
+        ]
     grid = table.sound_rows(found, context)
     keys = [grid[at].alias(name) for name, (at,) in found.layout.ends.items()]
     values = table.other_columns(found, grid, names)

@@ -52,7 +52,7 @@ def inherit(given: Reading, like: Core | None) -> Reading:
     if like is None:
         return given
     rules = like.rules
-    stored = {"delay": "0", "bin": None} | dict(rules.reading)
+    stored: dict[str, Any] = {"delay": "0", "bin": None} | dict(rules.reading)
     settled = {"time": rules.time, "undirected": rules.undirected, "duplicates": rules.duplicates}
     for name, value in ({key: stored[key] for key in ("delay", "bin")} | settled).items():
         if getattr(given, name) is not None and _kept_form(name, getattr(given, name)) != value:
@@ -92,7 +92,7 @@ def direction(draft: Draft, context: Context, like: Core | None) -> Any:
     """Whether the rows are undirected: one answer, or one for each."""
     if draft.rules and draft.rules.undirected:
         return False  # the reverse edges are among them already
-    answers = (context.options.undirected, draft.undirected, like and like.rules.undirected)
+    answers = (context.options.undirected, draft.undirected, like.rules.undirected if like else None)
     answer = next((answer for answer in answers if answer is not None), draft.usually_undirected)
     return answer if np.size(answer) else False
 
@@ -101,9 +101,7 @@ def refuse_other_aspects(draft: Draft, like: Core) -> None:
     ours, theirs = like.numbering.names, tuple(draft.ends)
     if set(ours) != set(theirs):
         lacks, extra = [a for a in ours if a not in theirs], [a for a in theirs if a not in ours]
-        difference = [
-            f"{verb} {listing(names)}" for verb, names in (("lacks", lacks), ("adds", extra)) if names
-        ]
+        difference = [f"{verb} {listing(names)}" for verb, names in (("lacks", lacks), ("adds", extra)) if names]
         raise InputError(
             f"The stored MAG has the aspects {listing(ours)}; {draft.name} {' and '.join(difference)}. "
             "Name them with --aspects, or start afresh with --replace."
@@ -123,9 +121,7 @@ def types_of(options: Reading, aspects: list[str], like: Core | None) -> dict[st
             raise InputError(
                 f"{shown(name)} is stored as {like.numbering[name].type}. To change that, load with --replace."
             )
-    return (
-        types if like is None else {aspect.name: aspect.elements.dtype for aspect in like.numbering.aspects}
-    )
+    return types if like is None else {aspect.name: aspect.elements.dtype for aspect in like.numbering.aspects}
 
 
 def element_specs(given: Any) -> Mapping[str, Any]:
@@ -150,9 +146,7 @@ def _list(name: str, values: Any, options: Reading) -> pl.Series:
             values = range(int(ends[1]), int(ends[2]) + 1)
         elif re.fullmatch(r"\d{4}-\d\d-\d\d\.\.\d{4}-\d\d-\d\d", text):
             try:
-                values = pl.date_range(
-                    dt.date.fromisoformat(text[:10]), dt.date.fromisoformat(text[12:]), eager=True
-                )
+                values = pl.date_range(dt.date.fromisoformat(text[:10]), dt.date.fromisoformat(text[12:]), eager=True)
             except ValueError as error:
                 raise InputError(f"--elements {name}={text}: {error}.") from error
         else:

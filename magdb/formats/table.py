@@ -64,11 +64,7 @@ def _usual_delimiter(lines: Sequence[str], delimiters: Sequence[str]) -> tuple[s
     def score(delimiter: str) -> tuple[float, int]:
         counts = Counter(len(_cells(line, delimiter)) for line in lines if line.strip())
         return max(
-            (
-                (often * (0.5 if delimiter == " " else 1), width)
-                for width, often in counts.items()
-                if width > 1
-            ),
+            ((often * (0.5 if delimiter == " " else 1), width) for width, often in counts.items() if width > 1),
             default=(0, 1),
         )
 
@@ -136,8 +132,7 @@ def _decimal_mark(grid: Grid) -> str | None:
         mark
         for mark in ".,"
         if any(
-            s.str.contains(rf"^-?(0[{mark}][0-9]+|[0-9]+[{mark}]([0-9]{{1,2}}|[0-9]{{4,}}))$").any()
-            for s in numeric
+            s.str.contains(rf"^-?(0[{mark}][0-9]+|[0-9]+[{mark}]([0-9]{{1,2}}|[0-9]{{4,}}))$").any() for s in numeric
         )
     ]
     return shown_marks[0] if len(shown_marks) == 1 else None
@@ -194,9 +189,7 @@ def sound_rows(table: Table, context: Context) -> Grid:
 
 def other_columns(table: Table, grid: Grid, taken: Sequence[str]) -> list[pl.Series]:
     others = [at for at in range(len(table.header)) if at not in table.layout.used]
-    return named(
-        (grid[at] for at in others), (table.header[at] or f"column_{at + 1}" for at in others), taken
-    )
+    return named((grid[at] for at in others), (table.header[at] or f"column_{at + 1}" for at in others), taken)
 
 
 def parse(table: Table, context: Context) -> Draft:

@@ -34,9 +34,7 @@ def decoded(file: File, encoding: str | None) -> File:
         )
     data = data.rstrip(b"\x1a\0")
     if (at := data.find(b"\0")) >= 0:
-        raise InputError(
-            f"{file.name} is not text: line {_line(data, at)} holds a NUL byte. It may need --encoding."
-        )
+        raise InputError(f"{file.name} is not text: line {_line(data, at)} holds a NUL byte. It may need --encoding.")
     return replace(file, data=data)
 
 
@@ -68,7 +66,8 @@ def _decode(file: File, known: str | None, encoding: str | None) -> str:
         raise InputError(f"{unsure}: {error}. {advice}") from error
     if encoding is None:
         log.warning(
-            f"{unsure}, so it is read as Windows-1252: {shown(sample.decode('cp1252'))}. If that is wrong, use --encoding."
+            f"{unsure}, so it is read as Windows-1252: {shown(sample.decode('cp1252'))}. If that is wrong, "
+            "use --encoding."
         )
     return text
 

@@ -16,14 +16,16 @@ _ISO = {
     r"\d{4}-\d\d-\d\dT\d\d:\d\d:[0-5]\d(\.\d{1,6})?Z": "%Y-%m-%dT%H:%M:%S%.fZ",
 }
 _MONTHS = "january february march april may june july august september october november december".split()  # noqa: SIM905
-_MONTH_NUMBERS = {spelling: at + 1 for at, name in enumerate(_MONTHS) for spelling in (name, name[:3])} | {
-    "sept": 9
-}
+_MONTH_NUMBERS = {spelling: at + 1 for at, name in enumerate(_MONTHS) for spelling in (name, name[:3])} | {"sept": 9}
 _WEEKDAY = r"(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,? +)?"
 _PART = r"[0-9]{1,4}|[a-z]{3,9}"
-_DATE = rf"(?P<a>{_PART})(?:st|nd|rd|th)?(?P<mark>[-/.年]|\.? )\s?(?P<b>{_PART})(?:st|nd|rd|th)?(?:[-/.月]|[.,]? )\s?(?P<c>[0-9]{{1,4}})[.日]?"
+_DATE = (
+    rf"(?P<a>{_PART})(?:st|nd|rd|th)?(?P<mark>[-/.年]|\.? )\s?"
+    rf"(?P<b>{_PART})(?:st|nd|rd|th)?(?:[-/.月]|[.,]? )\s?(?P<c>[0-9]{{1,4}})[.日]?"
+)
 _CLOCK = (
-    r"(?:(?:t|,? +(?:at )?|_)(?P<hour>[0-9]{1,2}):(?P<minute>[0-9]{2})(?::(?P<second>[0-9]{2})(?:[.,](?P<fraction>[0-9]+))?)?"
+    r"(?:(?:t|,? +(?:at )?|_)(?P<hour>[0-9]{1,2}):(?P<minute>[0-9]{2})"
+    r"(?::(?P<second>[0-9]{2})(?:[.,](?P<fraction>[0-9]+))?)?"
     r" ?(?P<half>[ap]\.?m\.?)? ?(?P<zone>z|(?:utc|gmt)?[+-][0-9]{1,2}(?::?[0-9]{2})?|utc|gmt)?)?"
 )
 _COMPACT = r"^([0-9]{4})([0-9]{2})([0-9]{2})t([0-9]{2})([0-9]{2})([0-9]{2})"
@@ -34,11 +36,7 @@ def iso_moments(text: pl.Series) -> pl.Series | None:
     """The dates or datetimes, if every value is in one ISO 8601 form."""
     sample = text.drop_nulls().head(1)
     for pattern, form in _ISO.items():
-        if (
-            len(sample)
-            and sample.str.contains(f"^{pattern}$").all()
-            and text.str.contains(f"^{pattern}$").all()
-        ):
+        if len(sample) and sample.str.contains(f"^{pattern}$").all() and text.str.contains(f"^{pattern}$").all():
             values = text.str.strptime(pl.Date() if form.endswith("d") else LOCAL, form, strict=False)
             values = values.cast(UTC) if form.endswith("Z") else values
             return values if values.null_count() == text.null_count() else None
@@ -50,11 +48,7 @@ def moments(text: pl.Series, order: str | None, what: str) -> tuple[pl.Series, s
     if (values := iso_moments(text)) is not None:
         return values, None
     spellings = text.unique(maintain_order=True)
-    folded = (
-        spellings.str.normalize("NFKC")
-        .str.to_lowercase()
-        .str.replace(_COMPACT, "${1}-${2}-${3}t${4}:${5}:${6}")
-    )
+    folded = spellings.str.normalize("NFKC").str.to_lowercase().str.replace(_COMPACT, "${1}-${2}-${3}t${4}:${5}:${6}")
     parts = folded.str.extract_groups(f"^{_WEEKDAY}{_DATE}{_CLOCK}$").struct.unnest()
     day, order = _days(parts, spellings, order, what)
     values = day if parts["hour"].is_null().all() else _with_clock(parts, day, spellings, what)
@@ -69,19 +63,14 @@ def _number(name: str) -> pl.Expr:
 def _date(year: str, month: str, day: str) -> pl.Expr:
     digits = pl.col(year).str.len_bytes()
     century = (
-        pl.when(digits == 4)
-        .then(0)
-        .when(digits == 2)
-        .then(pl.when(_number(year) < 69).then(2000).otherwise(1900))
+        pl.when(digits == 4).then(0).when(digits == 2).then(pl.when(_number(year) < 69).then(2000).otherwise(1900))
     )
     number = pl.coalesce(_number(month), pl.col(month).replace_strict(_MONTH_NUMBERS, default=None))
     text = pl.format("{}-{}-{}", (_number(year) + century).cast(pl.String).str.zfill(4), number, _number(day))
     return text.str.to_date("%Y-%m-%d", strict=False)
 
 
-def _days(
-    parts: pl.DataFrame, spellings: pl.Series, order: str | None, what: str
-) -> tuple[pl.Series, str | None]:
+def _days(parts: pl.DataFrame, spellings: pl.Series, order: str | None, what: str) -> tuple[pl.Series, str | None]:
     by_order = {"dmy": _date("c", "b", "a"), "mdy": _date("c", "a", "b"), "ymd": _date("a", "b", "c")}
     certain = (
         pl.when(pl.col("a").str.contains("^[0-9]{4}$"))
@@ -91,21 +80,15 @@ def _days(
         .when(_number("b").is_null())
         .then(by_order["dmy"])
     )
-    open_to_doubt = (
-        _number("a").is_not_null() & _number("b").is_not_null() & (pl.col("a").str.len_bytes() < 4)
-    )
+    open_to_doubt = _number("a").is_not_null() & _number("b").is_not_null() & (pl.col("a").str.len_bytes() < 4)
     doubtful = parts.select(open_to_doubt.fill_null(False)).to_series()
     if not doubtful.any():
         return parts.select(certain).to_series(), None
-    readings = parts.select(
-        **{name: pl.when(doubtful).then(day).otherwise(certain) for name, day in by_order.items()}
-    )
+    readings = parts.select(**{name: pl.when(doubtful).then(day).otherwise(certain) for name, day in by_order.items()})
     if order is None:
         fewest = min(readings.null_count().row(0))
         best = [column for column in readings if column.null_count() == fewest]
-        dotted = (
-            parts["mark"].filter(doubtful).str.starts_with(".").all()
-        )  # 3.4.2024 is day first wherever it is used
+        dotted = parts["mark"].filter(doubtful).str.starts_with(".").all()  # 3.4.2024 is day first wherever it is used
         rivals = [] if dotted and best[0].name == "dmy" else [c for c in best if not c.equals(best[0])]
         if rivals:
             row = rivals[0].ne_missing(best[0]).arg_true()[0]
@@ -156,11 +139,7 @@ def _step(times: pl.Series, length: object, option: str) -> Fraction:
         raise InputError(
             f"{option} needs times that are numbers or dates, and these are text, such as {shown(times[0])}."
         )
-    step = (
-        seconds / 86_400
-        if times.dtype == pl.Date
-        else seconds * (1_000_000 if times.dtype.is_temporal() else 1)
-    )
+    step = seconds / 86_400 if times.dtype == pl.Date else seconds * (1_000_000 if times.dtype.is_temporal() else 1)
     if times.dtype.is_temporal() and step.denominator != 1:
         unit = (
             "days, such as 1d, for dates (or use --type to read them as datetime)"

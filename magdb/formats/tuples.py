@@ -20,9 +20,7 @@ def parse(file: File, context: Context) -> Draft:
     lines = lines.select("line", pl.col("text").str.extract_groups(_ROW).struct.unnest())
     bad = lines["text"].is_null().to_numpy()
     lines = lines.filter(
-        context.bad.reject(
-            bad, lambda row: f"{file.name}, line {lines['line'][row]}: not a tuple such as (a, 1, b, 2)"
-        )
+        context.bad.reject(bad, lambda row: f"{file.name}, line {lines['line'][row]}: not a tuple such as (a, 1, b, 2)")
     )
     grid = grids.split(file.name, lines, ",", quotes=True)
     width = int(np.bincount(grid.widths, minlength=1).argmax())
@@ -32,9 +30,7 @@ def parse(file: File, context: Context) -> Draft:
         )
     grid = context.bad.fit(grid, width, width, f"{width} values")
     count = width // 2
-    draft = from_grid(
-        "tuples", grid, {name: [at, count + at] for at, name in enumerate(numbered_names(count))}
-    )
+    draft = from_grid("tuples", grid, {name: [at, count + at] for at, name in enumerate(numbered_names(count))})
     extra = lines.filter(pl.col("line").is_in(pl.Series(grid.lines).implode()))
     draft.weight, draft.attributes = extra["weight"].str.strip_chars().fill_null("1"), [extra["label"]]
     return draft

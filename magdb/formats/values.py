@@ -127,14 +127,8 @@ class Spelling:
 def warn_of_lookalikes(aspect: str, elements: pl.Series) -> None:
     if elements.dtype != pl.String:
         return
-    key = (
-        elements.str.normalize("NFKC").str.to_lowercase().str.replace_all(r"\p{Cf}|^\s+|[\s.,;:!?。、]+$", "")
-    )
-    alike = (
-        pl.DataFrame({"key": key, "label": elements})
-        .filter(key.is_duplicated())
-        .sort("key", maintain_order=True)
-    )
+    key = elements.str.normalize("NFKC").str.to_lowercase().str.replace_all(r"\p{Cf}|^\s+|[\s.,;:!?。、]+$", "")
+    alike = pl.DataFrame({"key": key, "label": elements}).filter(key.is_duplicated()).sort("key", maintain_order=True)
     if alike.height:
         log.warning(
             f"These labels of {listing([aspect])} differ only in case, width or end punctuation, "

@@ -6,6 +6,7 @@ import io
 import lzma
 import os
 import sys
+from collections.abc import Callable
 from dataclasses import replace
 from pathlib import Path
 
@@ -25,7 +26,7 @@ _BY_SUFFIX = {name: name for name in EXPORTS} | {
     "net": "infomap",
     "ndjson": "jsonl",
 }
-_PACKERS = {".gz": gzip.compress, ".bz2": bz2.compress, ".xz": lzma.compress}
+_PACKERS: dict[str, Callable[[bytes], bytes]] = {".gz": gzip.compress, ".bz2": bz2.compress, ".xz": lzma.compress}
 _TEXTS = {
     "tuples": tuples.text_of,
     "mpx": mpx.text_of,

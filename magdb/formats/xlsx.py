@@ -37,9 +37,7 @@ def read(file: File, context: Context, mapper: Mapper) -> Table:
                 errors.append(error)
                 continue
             if len(names) > 1:
-                log.warning(
-                    f"{file.name} has {len(names)} sheets; reading {name!r}. --sheet chooses another."
-                )
+                log.warning(f"{file.name} has {len(names)} sheets; reading {name!r}. --sheet chooses another.")
             return table
     except MagError:
         raise
@@ -90,9 +88,7 @@ def _sheet(book: Any, sheet: str, name: str, context: Context, mapper: Mapper) -
 
 
 def _text(text: pl.Series, number: pl.Series) -> pl.Series:
-    rounded = text.str.contains(r"^-?[0-9]+(\.[0-9]{1,9})?$") & (
-        text.cast(pl.Float64, strict=False) != number
-    )
+    rounded = text.str.contains(r"^-?[0-9]+(\.[0-9]{1,9})?$") & (text.cast(pl.Float64, strict=False) != number)
     text = number.cast(pl.String).zip_with(rounded.fill_null(False), text)
     if text.str.contains(r"^\d{4}-\d\d-\d\d 00:00:00$").all():  # a date is a datetime to Excel
         return text.str.slice(0, 10)

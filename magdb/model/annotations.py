@@ -68,9 +68,7 @@ def _latest(table: pl.DataFrame, keys: tuple[str, ...]) -> pl.DataFrame:
     return table.sort(keys)
 
 
-def attributes_of(
-    vertices: pl.DataFrame, tables: Iterable[pl.DataFrame], aspects: Sequence[str]
-) -> list[pl.Series]:
+def attributes_of(vertices: pl.DataFrame, tables: Iterable[pl.DataFrame], aspects: Sequence[str]) -> list[pl.Series]:
     """The attribute columns of `vertices`. Where two tables give one, that with more keys wins."""
     columns: dict[str, pl.Series] = {}
     for table in tables:

@@ -117,9 +117,7 @@ class Core:
         """The weights along `csr.indices`, with `implied` where a coupling gives none."""
         return self.index(
             ("weights", implied),
-            lambda: np.concatenate([self.weight, np.nan_to_num(self.implied.weight, nan=implied)])[
-                self.csr.edge
-            ],
+            lambda: np.concatenate([self.weight, np.nan_to_num(self.implied.weight, nan=implied)])[self.csr.edge],
         )
 
     def _pair_keys(self, origin: Positions, target: Positions) -> Ids:

@@ -38,9 +38,7 @@ def assignments(given: Couple, option: str) -> list[tuple[str, str]]:
     """The pairs in `a=x`, `a=x,b=y`, a list of those, or a mapping."""
     if isinstance(given, Mapping):
         return [(name, str(value)) for name, value in given.items()]
-    items = [
-        item for text in ([given] if isinstance(given, str) else given or ()) for item in text.split(",")
-    ]
+    items = [item for text in ([given] if isinstance(given, str) else given or ()) for item in text.split(",")]
     for item in items:
         if "=" not in item:
             raise InputError(f"{option} takes ASPECT=VALUE; got {shown(item)}.")
@@ -67,9 +65,7 @@ def _weight(text: str) -> float | Literal["elapsed"] | None:
     return float(text) if text else None
 
 
-def imply(
-    numbering: Numbering, ids: Ids, couplings: Sequence[Coupling], time: str | None, waits: bool
-) -> Implied:
+def imply(numbering: Numbering, ids: Ids, couplings: Sequence[Coupling], time: str | None, waits: bool) -> Implied:
     """The edges that `couplings` imply among `ids`, in no set order. `waits`: time runs forward."""
     parts = [Implied(np.empty(0, np.int32), np.empty(0, np.int32), np.empty(0))]
     for coupling in couplings:

@@ -42,6 +42,5 @@ def parse_duration(value: object, option: str) -> Duration:
         if all(unit in _SECONDS for _, unit in parts):
             return Duration(sum((Fraction(n) * _SECONDS[unit] for n, unit in parts), Fraction()), True)
     raise InputError(
-        f"{option} takes a length of time that is not negative, such as 20, 90s, 15m, 1h30m or 7d; "
-        f"got {shown(value)}."
+        f"{option} takes a length of time that is not negative, such as 20, 90s, 15m, 1h30m or 7d; got {shown(value)}."
     )

@@ -27,9 +27,7 @@ def appended(old: Core, addition: Core) -> tuple[Core, Tally]:
             listed[name] = both.unique(maintain_order=True)
     edges = stack([ours.edges, theirs.edges])
     vertices = pl.concat([core.numbering.decode(core.declared) for core in (old, addition)])
-    rows = Rows(
-        edges, vertices, elements, [*old.annotations, *addition.annotations], np.zeros(edges.height, bool)
-    )
+    rows = Rows(edges, vertices, elements, [*old.annotations, *addition.annotations], np.zeros(edges.height, bool))
     core, tally = build(rows, rules)
     return replace(core, listed=listed), tally
 
@@ -43,9 +41,7 @@ def without_edges(core: Core, named: Core) -> Core:
 
 def without_vertices(core: Core, masks: dict[str, Mask]) -> Core:
     """`core` less the vertices that pass, and every edge that touches one."""
-    origin, target, declared = (
-        passes(core.numbering, masks, d) for d in (core.origin, core.target, core.declared)
-    )
+    origin, target, declared = (passes(core.numbering, masks, d) for d in (core.origin, core.target, core.declared))
     return _renumbered(replace(with_edges(core, ~(origin | target)), declared=core.declared[~declared]))
 
 

@@ -76,8 +76,7 @@ def _as_labels(column: pl.Series, aspect: str) -> pl.Series:
     if (size > limits.ELEMENT_BYTES).any():
         long = column.filter(size > limits.ELEMENT_BYTES)[0]
         raise LimitError(
-            f"The element {shown(long)} of {shown(aspect)} is longer than "
-            f"the limit of {limits.ELEMENT_BYTES:,} bytes."
+            f"The element {shown(long)} of {shown(aspect)} is longer than the limit of {limits.ELEMENT_BYTES:,} bytes."
         )
     is_ascii = size.sum() == column.str.len_chars().sum()
     return column if is_ascii else column.str.normalize("NFC")

@@ -20,9 +20,7 @@ def table_of(rows: Iterable[Sequence[Any]], names: Sequence[str], what: str) -> 
     full = [row if isinstance(row, tuple | list | np.ndarray) else (row,) for row in rows]
     if set(map(len, full)) - {len(names)}:
         at = next(at for at, row in enumerate(full) if len(row) != len(names))
-        raise InputError(
-            f"{what} {at + 1} has {len(full[at])} values, and needs {len(names)}: {listing(names)}."
-        )
+        raise InputError(f"{what} {at + 1} has {len(full[at])} values, and needs {len(names)}: {listing(names)}.")
     columns = zip(*full, strict=True) if full else [()] * len(names)
     return pl.DataFrame([column_of(values, name) for name, values in zip(names, columns, strict=True)])
 
@@ -43,16 +41,12 @@ def from_adjacency(matrix: Any, tau: Sequence[int], aspects: Sequence[str] | Non
     rules = Rules(numbered_names(len(tau)) if aspects is None else tuple(aspects))
     if len(rules.aspects) != len(tau) or min(tau) < 1:
         raise InputError(f"tau needs a positive size for each of {listing(rules.aspects)}; got {tuple(tau)}.")
-    elements = {
-        name: pl.int_range(1, size + 1, eager=True) for name, size in zip(rules.aspects, tau, strict=True)
-    }
+    elements = {name: pl.int_range(1, size + 1, eager=True) for name, size in zip(rules.aspects, tau, strict=True)}
     none = pl.DataFrame(schema=dict.fromkeys(end_columns(rules.aspects), pl.Int64))
     numbering = build(Rows(none, elements=elements), rules)[0].numbering
     entries = sparse.coo_array(matrix, copy=True)
     if entries.shape != (numbering.size, numbering.size):
-        raise InputError(
-            f"tau {tuple(tau)} needs {numbering.size} rows and columns; the matrix is {entries.shape}."
-        )
+        raise InputError(f"tau {tuple(tau)} needs {numbering.size} rows and columns; the matrix is {entries.shape}.")
     entries.sum_duplicates()
     entries.eliminate_zeros()
     origins = numbering.decode(entries.row.astype(np.int64) + 1, "from_")
@@ -65,15 +59,11 @@ def from_networkx(graph: Any, aspects: Sequence[str] | None) -> Core:
     first = next(iter(graph), None)
     default = numbered_names(len(first)) if isinstance(first, tuple) else ("node",)
     names = tuple(aspects or graph.graph.get("aspects") or default)
-    rules = Rules(
-        names, graph.graph.get("time") if aspects is None else None, undirected=not graph.is_directed()
-    )
+    rules = Rules(names, graph.graph.get("time") if aspects is None else None, undirected=not graph.is_directed())
     vertices = table_of(graph, names, "Node")
     origins, targets, data = list(zip(*graph.edges(data=True), strict=True)) or [(), (), ()]
     columns = end_columns(names)
-    edges = table_of(origins, columns[: len(names)], "Edge").hstack(
-        table_of(targets, columns[len(names) :], "Edge")
-    )
+    edges = table_of(origins, columns[: len(names)], "Edge").hstack(table_of(targets, columns[len(names) :], "Edge"))
     described = vertices.hstack(_data_columns([data for _, data in graph.nodes(data=True)], [*names, "d"]))
     rows = Rows(edges.hstack(_data_columns(data, columns)), vertices, annotations=[described])
     return from_rows(rows, rules)

@@ -70,9 +70,7 @@ class MAG:
         if weights is not None:
             weight = column_of(weights, "weight")
             if len(weight) != len(rows):
-                raise InputError(
-                    f"There are {counted(len(rows), 'row')} and {counted(len(weight), 'weight')}."
-                )
+                raise InputError(f"There are {counted(len(rows), 'row')} and {counted(len(weight), 'weight')}.")
             edges = edges.with_columns(weight)
         return cls(interop.from_rows(Rows(edges, interop.table_of(vertices, names, "Vertex"), lists), rules))
 
@@ -145,9 +143,7 @@ class MAG:
             columns = [vertex[choose("column", name, vertex.columns)] for name in numbering.names]
             return numbering.combine(map(Aspect.known_codes, numbering.aspects, columns), vertex.height)
         if isinstance(vertex, tuple | list) and len(vertex) == len(self.aspects):
-            vertex = [
-                value for name, value in zip(self.aspects, vertex, strict=True) if name in numbering.names
-            ]
+            vertex = [value for name, value in zip(self.aspects, vertex, strict=True) if name in numbering.names]
         return numbering.d(vertex)
 
     @overload
@@ -160,9 +156,7 @@ class MAG:
         ids = np.asarray(d).reshape(-1)
         wrong = ids[(ids < 1) | (ids > numbering.size)] if ids.dtype.kind in "iu" else ids
         if len(wrong):
-            raise InputError(
-                f"A d is a whole number from 1 to {numbering.size:,} here; got {listing(wrong)}."
-            )
+            raise InputError(f"A d is a whole number from 1 to {numbering.size:,} here; got {listing(wrong)}.")
         table = numbering.decode(ids.astype(np.int64))
         return table if np.ndim(d) else table.row(0)
 
@@ -233,12 +227,8 @@ class MAG:
 
     def _repr_html_(self) -> str:
         rows = [("aspect", "type", "size", "elements")]
-        rows += [
-            (a.name, a.type, f"{len(a):,}", listing(a.elements, 5)) for a in self._core.numbering.aspects
-        ]
-        cells = "".join(
-            f"<tr>{''.join(f'<td>{html.escape(cell)}</td>' for cell in row)}</tr>" for row in rows
-        )
+        rows += [(a.name, a.type, f"{len(a):,}", listing(a.elements, 5)) for a in self._core.numbering.aspects]
+        cells = "".join(f"<tr>{''.join(f'<td>{html.escape(cell)}</td>' for cell in row)}</tr>" for row in rows)
         return f"<table><caption>MAG: {html.escape(self._summary())}</caption>{cells}</table>"
 
 

@@ -69,9 +69,7 @@ class Numbering:
     def kept_by_zeta(self, zeta: str) -> tuple[str, ...]:
         """The aspects that the paper's ζ keeps: its rightmost bit is the first aspect."""
         if len(zeta) != len(self.names) or set(zeta) - {"0", "1"}:
-            raise InputError(
-                f"--zeta takes one 0 or 1 per aspect, {len(self.names)} here; got {shown(zeta)}."
-            )
+            raise InputError(f"--zeta takes one 0 or 1 per aspect, {len(self.names)} here; got {shown(zeta)}.")
         return self.kept([name for name, bit in zip(self.names, reversed(zeta), strict=True) if bit == "1"])
 
     def only(self, names: Iterable[str]) -> "Numbering":
@@ -101,9 +99,7 @@ class Numbering:
 
     def decode(self, d: Integers, prefix: str = "") -> pl.DataFrame:
         """A column of elements per aspect."""
-        return pl.DataFrame(
-            [a.elements.gather(self.codes(d, a.name)).alias(prefix + a.name) for a in self.aspects]
-        )
+        return pl.DataFrame([a.elements.gather(self.codes(d, a.name)).alias(prefix + a.name) for a in self.aspects])
 
     def encode(self, table: pl.DataFrame, prefix: str = "") -> Ids:
         """The `d` of each row of elements, or 0 where one of them is unknown."""
@@ -119,9 +115,7 @@ class Numbering:
         return 1 + sum(aspect.code(value) * self.stride(aspect.name) for aspect, value in pairs)
 
     def _elements(self, vertex: object) -> Sequence[object]:
-        if isinstance(vertex, str) and not (
-            len(self.names) == 1 and self.aspects[0].find(vertex) is not None
-        ):
+        if isinstance(vertex, str) and not (len(self.names) == 1 and self.aspects[0].find(vertex) is not None):
             parts = split_list(vertex)
             pairs = {name.strip(): value.strip() for name, _, value in (p.partition("=") for p in parts)}
             named = all("=" in part for part in parts) and not pairs.keys().isdisjoint(self.names)
@@ -135,7 +129,6 @@ class Numbering:
             values = list(vertex) if isinstance(vertex, tuple | list | np.ndarray) else [vertex]
         if len(values) != len(self.names):
             raise InputError(
-                f"A vertex here has one element for each of {listing(self.names)}; "
-                f"got {listing(values) or 'none'}."
+                f"A vertex here has one element for each of {listing(self.names)}; got {listing(values) or 'none'}."
             )
         return values

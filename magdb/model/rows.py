@@ -69,9 +69,7 @@ def build(rows: Rows, rules: Rules) -> tuple[Core, Tally]:
     counts_once = None
     if rules.undirected if rows.undirected is None else rows.undirected.any():
         both = np.ones(count, dtype=bool) if rows.undirected is None else rows.undirected[source]
-        origin, target, source, counts_once = _with_reverse(
-            numbering, rules.time, origin, target, source, both
-        )
+        origin, target, source, counts_once = _with_reverse(numbering, rules.time, origin, target, source, both)
 
     order = pair_order(origin, target)
     origin, target, source = origin[order], target[order], source[order]
@@ -104,9 +102,7 @@ def _columns(rows: Rows, name: str) -> list[pl.Series]:
     parts = [as_elements(part, name).alias(name) for part in given]
     types = {part.dtype for part in parts if len(part)} or {parts[0].dtype}
     if len(types) > 1 and types != {pl.Int64(), pl.Float64()}:
-        raise InputError(
-            f"Aspect {shown(name)} mixes {' and '.join(sorted(map(type_name, types)))} elements."
-        )
+        raise InputError(f"Aspect {shown(name)} mixes {' and '.join(sorted(map(type_name, types)))} elements.")
     dtype = pl.Float64() if len(types) > 1 else types.pop()
     return [part.cast(dtype) if len(part) else pl.Series(name, dtype=dtype) for part in parts]
 
@@ -207,9 +203,7 @@ def listed_elements(core: Core) -> dict[str, pl.Series]:
 
 def with_every_element(core: Core) -> Core:
     """`core` as it must be stored for every `d` to come back the same."""
-    return replace(
-        core, listed={name: listed for name, listed in listed_elements(core).items() if len(listed)}
-    )
+    return replace(core, listed={name: listed for name, listed in listed_elements(core).items() if len(listed)})
 
 
 def rows_of(core: Core) -> Rows:

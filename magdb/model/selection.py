@@ -59,9 +59,7 @@ def _passing(aspect: Aspect, wanted: object) -> Mask:
             start = 0 if item.start is None else _bound(aspect, item.start, upper=False)
             stop = len(aspect) if item.stop is None else _bound(aspect, item.stop, upper=True)
             if start > stop:
-                raise InputError(
-                    f"The range {item.start}..{item.stop} of {shown(aspect.name)} runs backwards."
-                )
+                raise InputError(f"The range {item.start}..{item.stop} of {shown(aspect.name)} runs backwards.")
             mask[start:stop] = True
         else:
             mask[aspect.code(item)] = True
@@ -72,9 +70,7 @@ def _bound(aspect: Aspect, value: object, upper: bool) -> int:
     """Where a range's end falls among the elements. It need not be one, unless their order is the user's."""
     element = aspect.coerce(value)
     if element is None:
-        raise InputError(
-            f"Aspect {shown(aspect.name)} holds {aspect.type} elements; {shown(value)} is not one."
-        )
+        raise InputError(f"Aspect {shown(aspect.name)} holds {aspect.type} elements; {shown(value)} is not one.")
     if aspect.by_value:
         if upper and isinstance(element, dt.datetime) and re.fullmatch(r"\d{4}-\d\d-\d\d", str(value)):
             element = element.replace(hour=23, minute=59, second=59, microsecond=999_999)  # that whole day

@@ -20,9 +20,7 @@ def plot(
     keep: Annotated[Any, Option("The aspects to draw.", str, metavar="A,B")] = None,
     color: Annotated[
         Any,
-        Option(
-            "An aspect, attribute, written result, centrality measure, degree or reach.", str, metavar="BY"
-        ),
+        Option("An aspect, attribute, written result, centrality measure, degree or reach.", str, metavar="BY"),
     ] = None,
     source: Annotated[object, Option("Highlight a best path from here.", str, "--from", "V")] = None,
     target: Annotated[object, Option("The end of that path.", str, "--to", "V")] = None,

@@ -56,9 +56,7 @@ def layout(drawn: Sketch) -> Floats:
     elif points is None:
         points = np.column_stack([np.arange(count), np.zeros(count)])
     points = (
-        points - (points.min(axis=0, initial=np.inf) + points.max(axis=0, initial=-np.inf)) / 2
-        if count
-        else points
+        points - (points.min(axis=0, initial=np.inf) + points.max(axis=0, initial=-np.inf)) / 2 if count else points
     )
     return np.asarray(points / (2 * np.abs(points).max(initial=0) or 1) + 0.5)
 
@@ -67,10 +65,17 @@ def dots(
     axes: Axes, points: Floats, sizes: Any, labels: pl.DataFrame, color: pl.DataFrame | None, plain: Any = DOT
 ) -> None:
     """Draw the rows of `labels`, coloured by `color` with its legend, or else `plain`."""
-    style = {"s": sizes, "edgecolors": "white", "linewidths": 0.6, "zorder": 4}
+    style: dict[str, Any] = {
+        "x": points[:, 0],
+        "y": points[:, 1],
+        "s": sizes,
+        "edgecolors": "white",
+        "linewidths": 0.6,
+        "zorder": 4,
+    }
     keys = [name for name in (color.columns[:-1] if color is not None else ()) if name in labels.columns]
     if color is None or not keys:
-        axes.scatter(*points.T, c=plain, **style)  # type: ignore[arg-type,misc,unused-ignore]
+        axes.scatter(c=plain, **style)
         return
     name, value = color.columns[-1].removesuffix("\0"), pl.nth(-1)
     numeric = color.dtypes[-1].is_numeric()
@@ -80,18 +85,13 @@ def dots(
         scale = matplotlib.colormaps["viridis"].with_extremes(bad=FAINT)
         numbers = values.to_numpy()
         norm = Normalize(np.nanmin(numbers), np.nanmax(numbers))
-        shown = axes.scatter(*points.T, c=numbers, cmap=scale, norm=norm, plotnonfinite=True, **style)  # type: ignore[arg-type,misc,unused-ignore]
+        shown = axes.scatter(c=numbers, cmap=scale, norm=norm, plotnonfinite=True, **style)
         axes.figure.colorbar(shown, ax=axes, shrink=0.5, aspect=25, pad=0.01, label=name)
         return
     values = as_text(values)
-    common = (
-        values.drop_nulls()
-        .alias("value")
-        .value_counts()
-        .sort("count", "value", descending=[True, False])["value"]
-    )
+    common = values.drop_nulls().alias("value").value_counts().sort("count", "value", descending=[True, False])["value"]
     palette = {text: COLORS[at] for at, text in enumerate(in_order(common.head(len(COLORS))))}
-    axes.scatter(*points.T, c=[palette.get(text, FAINT) for text in values], **style)  # type: ignore[arg-type,misc,unused-ignore]
+    axes.scatter(c=[palette.get(text, FAINT) for text in values], **style)
     legend = palette | ({"others": FAINT} if len(common) > len(COLORS) else {})
     handles = [Line2D([], [], marker="o", linestyle="", color=shade) for shade in legend.values()]
     texts = [" " + short(text) for text in legend]  # matplotlib hides a label that starts with "_"
@@ -121,9 +121,7 @@ def links(
                 "shrinkB": 6,
                 "connectionstyle": _curve(a, b, bow),
             } | style
-            axes.add_patch(
-                FancyArrowPatch(tuple(a), tuple(b), arrowstyle="-|>", mutation_scale=11, **options)
-            )
+            axes.add_patch(FancyArrowPatch(tuple(a), tuple(b), arrowstyle="-|>", mutation_scale=11, **options))
     elif count:
         alpha = np.clip(18 / np.sqrt(count), 0.12, 0.8) * (0.35 + 0.65 * strength)
         options = {"colors": color, "linewidths": 0.4 + 0.9 * strength, "alpha": alpha, "zorder": 2} | style
@@ -138,19 +136,22 @@ def _curve(start: Floats, end: Floats, bow: bool) -> str:
 def trace(axes: Axes, points: Floats, bow: bool = False) -> None:
     """The highlighted path."""
     for start, end in pairwise(points):
-        style = {"color": PATH, "linewidth": 3, "zorder": 3.5, "connectionstyle": _curve(start, end, bow)}
+        style: dict[str, Any] = {
+            "color": PATH,
+            "linewidth": 3,
+            "zorder": 3.5,
+            "connectionstyle": _curve(start, end, bow),
+        }
         axes.add_patch(
-            FancyArrowPatch(
-                tuple(start), tuple(end), arrowstyle="-", shrinkA=0, shrinkB=0, gid="path", **style
-            )
+            FancyArrowPatch(tuple(start), tuple(end), arrowstyle="-", shrinkA=0, shrinkB=0, gid="path", **style)
         )
     if len(points):
-        axes.scatter(*points[[0, -1]].T, s=260, facecolors="none", edgecolors=PATH, linewidths=2, zorder=5)
+        axes.scatter(
+            points[[0, -1], 0], points[[0, -1], 1], s=260, facecolors="none", edgecolors=PATH, linewidths=2, zorder=5
+        )
 
 
-def label(
-    axes: Axes, points: Floats, names: Sequence[str], priority: Any, most: int, size: float = 8
-) -> None:
+def label(axes: Axes, points: Floats, names: Sequence[str], priority: Any, most: int, size: float = 8) -> None:
     """Name the most important points, wherever the text would cover no other text."""
     figure = axes.get_figure(root=True)
     if figure is None:

@@ -68,9 +68,7 @@ def draw(
     if source is not None:
         path = analyses.paths(mag, source, nodes, target=target, by=by)
     steps = (
-        np.empty(0, dtype=np.int64)
-        if path is None
-        else mag.d(path if isinstance(path, pl.DataFrame) else list(path))
+        np.empty(0, dtype=np.int64) if path is None else mag.d(path if isinstance(path, pl.DataFrame) else list(path))
     )
     scene = Scene(core, kept, _colors(mag, color, nodes), steps)
 
@@ -85,9 +83,7 @@ def draw(
             figure.supxlabel(note, fontsize=8, color=LINK)
         if file is not None:
             with replacing(Path(file)) as stream:
-                figure.savefig(
-                    stream, format=Path(file).suffix[1:].lower(), bbox_inches="tight", pad_inches=0.15
-                )
+                figure.savefig(stream, format=Path(file).suffix[1:].lower(), bbox_inches="tight", pad_inches=0.15)
     if any("Glyph" in str(warning.message) for warning in caught):
         log.warning("The font lacks some characters of the labels. An .svg file leaves them to its viewer.")
     return figure
@@ -120,9 +116,7 @@ def _colors(mag: MAG, color: Any, nodes: list[str]) -> pl.DataFrame | None:
         ]
         if choose("thing to colour by", color, known) in mag.aspects:
             elements = mag.elements(color)
-            shades = (
-                elements if color == mag.time and elements.dtype.is_numeric() else elements.cast(pl.String)
-            )
+            shades = elements if color == mag.time and elements.dtype.is_numeric() else elements.cast(pl.String)
             return pl.DataFrame([elements, shades.alias(color + "\0")])  # the name is taken by the key
         if color in vertices.columns:
             return vertices.select(mag.aspects).hstack([vertices[color]])

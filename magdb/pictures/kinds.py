@@ -48,12 +48,8 @@ def aggregate(axes: Axes, scene: Scene) -> str:
     points, count = canvas.layout(drawn), drawn.table.height
     axes.set(aspect="equal")
     axes.axis("off")
-    canvas.links(
-        axes, points[drawn.tail], points[drawn.head], drawn.edges, arrows=not scene.core.rules.undirected
-    )
-    canvas.dots(
-        axes, points, _sizes(drawn.degree, np.clip(12_000 / max(count, 1), 16, 200)), drawn.table, scene.color
-    )
+    canvas.links(axes, points[drawn.tail], points[drawn.head], drawn.edges, arrows=not scene.core.rules.undirected)
+    canvas.dots(axes, points, _sizes(drawn.degree, np.clip(12_000 / max(count, 1), 16, 200)), drawn.table, scene.color)
     canvas.trace(axes, points[_positions(scene, drawn, scene.path)])
     axes.margins(0.06)
     canvas.label(axes, points, drawn.names, _on_path(scene, drawn), 70 if count < 150 else 20)
@@ -103,12 +99,12 @@ def layers(axes: Axes, scene: Scene) -> str:
     for plane, name in enumerate(as_text(core.numbering[layer].elements.gather(planes))):
         outline = place(corners, np.full(4, plane))
         axes.add_patch(
-            Polygon(
-                outline, facecolor=canvas.COLORS[plane], edgecolor=canvas.COLORS[plane], alpha=0.1, zorder=1
-            )
+            Polygon(outline, facecolor=canvas.COLORS[plane], edgecolor=canvas.COLORS[plane], alpha=0.1, zorder=1)
         )
+        x, y = (outline[0] + outline[3]) / 2
         axes.text(
-            *(outline[0] + outline[3]) / 2 - [0.04, 0],
+            x - 0.04,
+            y,
             short(name, 22),
             ha="right",
             color=canvas.COLORS[plane],
@@ -124,21 +120,15 @@ def layers(axes: Axes, scene: Scene) -> str:
 
     cells = distinct(cell(core.ids))
     cells = cells[cells >= 0]
-    labels = nodes.table[cells // LAYERS, :1].hstack(
-        [core.numbering[layer].elements.gather(planes[cells % LAYERS])]
-    )
+    labels = nodes.table[cells // LAYERS, :1].hstack([core.numbering[layer].elements.gather(planes[cells % LAYERS])])
     sizes = _sizes(nodes.degree, np.clip(9_000 / max(len(flat), 1), 22, 130))[cells // LAYERS]
-    canvas.dots(
-        axes, at(cells), sizes, labels, scene.color, [canvas.COLORS[plane] for plane in cells % LAYERS]
-    )
+    canvas.dots(axes, at(cells), sizes, labels, scene.color, [canvas.COLORS[plane] for plane in cells % LAYERS])
     steps = cell(scene.path)
     canvas.trace(axes, at(steps[steps >= 0]))
     axes.autoscale_view()
     named = cells if len(cells) <= 40 else cells[run_starts(cells // LAYERS)]
     names = np.array(nodes.names, dtype=object)[named // LAYERS].tolist()
-    canvas.label(
-        axes, at(named), names, _on_path(scene, nodes)[named // LAYERS], 40 if len(cells) <= 40 else 8
-    )
+    canvas.label(axes, at(named), names, _on_path(scene, nodes)[named // LAYERS], 40 if len(cells) <= 40 else 8)
     hidden = np.count_nonzero(busy) > LAYERS
     return " ".join(
         filter(
@@ -167,9 +157,7 @@ def timeline(axes: Axes, scene: Scene) -> str:
     shown = np.flatnonzero((start[:, 1] >= 0) & (end[:, 1] >= 0))
     notes, few = [rows._replace(links=0).note()], len(shown) <= 80
     if len(shown) > _STROKES // 4:
-        notes.append(
-            f"{_STROKES // 4:,} of their {len(shown):,} edges, drawn at random; narrow the time to see all."
-        )
+        notes.append(f"{_STROKES // 4:,} of their {len(shown):,} edges, drawn at random; narrow the time to see all.")
         shown = np.sort(np.random.default_rng(0).choice(shown, _STROKES // 4, replace=False))
     canvas.links(axes, start[shown], end[shown], arrows=True, bow=True)
     ids = core.ids if len(core.ids) <= 2_000 else distinct(core.origin[shown], core.target[shown])
@@ -207,9 +195,7 @@ def matrix(axes: Axes, scene: Scene) -> str:
     most = max(cells.max(), 1)
     shades = LinearSegmentedColormap.from_list("edges", ["#4299e1", "#10102e"])  # one edge must show on white
     counts = np.ma.masked_equal(cells.reshape(side, side), 0)
-    image = axes.imshow(
-        counts, shades, LogNorm(1, max(most, 2)), extent=(0, count, count, 0), interpolation="nearest"
-    )
+    image = axes.imshow(counts, shades, LogNorm(1, max(most, 2)), extent=(0, count, count, 0), interpolation="nearest")
     if most > 1:
         marks = np.unique(np.geomspace(1, most, 5).round())
         axes.figure.colorbar(

@@ -20,8 +20,8 @@ class Sketch(NamedTuple):
     keep: tuple[str, ...]
     table: pl.DataFrame
     degree: Ids
-    tail: Ids
-    head: Ids
+    tail: Integers
+    head: Integers
     edges: Ids
     classes: int  # in all, drawn or not
     links: int  # among the drawn classes, drawn or not
@@ -42,9 +42,7 @@ class Sketch(NamedTuple):
     def coordinates(self) -> Floats | None:
         """x and y in one scale, if every class has them."""
         for patterns in _AXES:
-            found = [
-                next((c for c in self.table if re.fullmatch(f"(?i){p}", c.name)), None) for p in patterns
-            ]
+            found = [next((c for c in self.table if re.fullmatch(f"(?i){p}", c.name)), None) for p in patterns]
             axes = [c.cast(pl.Float64, strict=False).to_numpy() for c in found if c is not None]
             if len(axes) == 2 and self.table.height and np.isfinite(axes).all():
                 squeeze = np.cos(np.radians(axes[1].mean())) if patterns == _AXES[0] else 1

@@ -95,9 +95,7 @@ def _take(pin: Pin, scratch: Path, folder: Path, repository: str | None) -> None
         file.unlink(missing_ok=True)
         _fetch_with_jgo(pin, scratch, repository)
         if digest(file) != pin.sha256:
-            raise UnavailableError(
-                f"The fetched {pin.file} does not match its SHA-256 pin, so it is not used."
-            )
+            raise UnavailableError(f"The fetched {pin.file} does not match its SHA-256 pin, so it is not used.")
     file.replace(folder / pin.file)
 
 

@@ -58,9 +58,7 @@ def write_conf(folder: Path, port: int) -> list[str]:
     scratch = folder / "neo4j.conf.new"
     scratch.write_text("\n".join(lines) + "\n", encoding="utf-8")
     scratch.replace(folder / "neo4j.conf")
-    opens = [
-        f"--add-opens=java.base/{package}=ALL-UNNAMED" for package in ("java.nio", "java.io", "sun.nio.ch")
-    ]
+    opens = [f"--add-opens=java.base/{package}=ALL-UNNAMED" for package in ("java.nio", "java.io", "sun.nio.ch")]
     return [
         *opens,
         f"-Xmx{settings['server.memory.heap.max_size']}",

@@ -48,9 +48,7 @@ def survey(runner: Runner, head: Head, expected: Core) -> Survey:
     complete = pl.all_horizontal(pl.col(names).is_not_null())
     sound = table.select(complete & pl.struct(names).is_first_distinct()).to_series().to_numpy()
 
-    (edge_ids, origin, target), values = scan.edges(
-        runner, head.name, ids[sound], head.revision.edge_attributes
-    )
+    (edge_ids, origin, target), values = scan.edges(runner, head.name, ids[sound], head.revision.edge_attributes)
     leaving = locate(ids, target) < 0
     origin, target = locate(ids[sound], origin), locate(ids[sound], target)
     inside = np.flatnonzero(target >= 0)
@@ -61,9 +59,7 @@ def survey(runner: Runner, head: Head, expected: Core) -> Survey:
     ends = [table[name].gather(end[rows]) for end in (origin, target) for name in names]
     edges = pl.DataFrame([*map(pl.Series.alias, ends, end_columns(names)), *(c.gather(rows) for c in values)])
     picture = Picture(edges, pl.DataFrame([column for column in table if column.name != "d"]))
-    return Survey(
-        picture, table["d"].fill_null(0).to_numpy(), ids[~sound], edge_ids[leaving], edge_ids[inside[~kept]]
-    )
+    return Survey(picture, table["d"].fill_null(0).to_numpy(), ids[~sound], edge_ids[leaving], edge_ids[inside[~kept]])
 
 
 def problems(runner: Runner, head: Head) -> list[Problem]:
@@ -118,9 +114,7 @@ def _settle(lease: Lease, head: Head, edit: Edit, found: Survey, detach: bool) -
 
 def rollback(runner: Runner, name: str, number: int, detach: bool) -> Change:
     with changes.editing(runner, name) as (lease, head):
-        new = history.read_core(
-            runner, name, head.state, catalog.read_revision(runner, name, head.state, number)
-        )
+        new = history.read_core(runner, name, head.state, catalog.read_revision(runner, name, head.state, number))
         old = current(runner, head)
         edit = Edit("rollback", f"to revision {number}", old, new)
         return _settle(lease, head, edit, survey(runner, head, old), detach)
@@ -148,13 +142,9 @@ def _adopted(old: Core, edges: pl.DataFrame, vertices: pl.DataFrame) -> Core:
     names, tables = old.rules.aspects, tables_of(old)
     declared = vertices.select(names)
     for side in ("from", "to"):
-        declared = declared.join(
-            edges, left_on=names, right_on=[f"{side}_{name}" for name in names], how="anti"
-        )
+        declared = declared.join(edges, left_on=names, right_on=[f"{side}_{name}" for name in names], how="anti")
     declared = pl.concat([declared, tables["vertices"].join(vertices, on=names, how="semi")])
-    plan = Plan.between(
-        Picture(edges, vertices), core_from(tables | {"edges": edges, "vertices": declared}, old.rules)
-    )
+    plan = Plan.between(Picture(edges, vertices), core_from(tables | {"edges": edges, "vertices": declared}, old.rules))
     edited = vertices.join(plan.after.vertices.filter(plan.vertices.changed), on=names, how="semi")
     if not edited.height:
         return plan.core

@@ -170,7 +170,6 @@ def read_head(runner: Runner, name: str, state: State) -> Head:
     rules = revision.rules
     lists = (from_bytes(data).to_series() for data in found[0][1])
     aspects = (
-        Aspect(aspect, elements, aspect in rules.fixed)
-        for aspect, elements in zip(rules.aspects, lists, strict=True)
+        Aspect(aspect, elements, aspect in rules.fixed) for aspect, elements in zip(rules.aspects, lists, strict=True)
     )
     return Head(name, state, revision, Numbering(tuple(aspects)))

@@ -114,23 +114,17 @@ def commit(lease: Lease, head: Head | None, edit: Edit, detach: bool) -> Change:
     doomed = graph.doomed_by(lease, plan, head is not None and _loses_elements(head.numbering, new.numbering))
     if not detach:
         graph.refuse_foreign(lease, doomed)
-    above = (
-        0 if edit.tidy or head is None or from_nothing else graph.first_moved(head.numbering, new.numbering)
-    )
+    above = 0 if edit.tidy or head is None or from_nothing else graph.first_moved(head.numbering, new.numbering)
 
     def work(begun: State) -> None:
         history.record(lease, revision.number, delta, history.pivot(new.rules, revision.aspect_types))
-        elements = {
-            f"elements{at}": to_bytes(a.elements.to_frame()) for at, a in enumerate(new.numbering.aspects)
-        }
+        elements = {f"elements{at}": to_bytes(a.elements.to_frame()) for at, a in enumerate(new.numbering.aspects)}
         record = {"number": revision.number, "record": revision.to_json()}
         lease.write(query("create_revision"), **record, aspects=len(elements), elements=elements)
         if edit.tidy:
             edit.tidy()
         counts["renumbered"] = graph.apply(lease, plan, doomed, above)
-        ended = replace(
-            begun, revision=revision.number, pending=None, results={} if from_nothing else state.results
-        )
+        ended = replace(begun, revision=revision.number, pending=None, results={} if from_nothing else state.results)
         lease.write(
             query("commit_revision"),
             number=revision.number,
@@ -140,9 +134,7 @@ def commit(lease: Lease, head: Head | None, edit: Edit, detach: bool) -> Change:
             tau=revision.tau,
         )
 
-    as_pending(
-        lease, state, edit.action, work, done=lambda now: now is not None and now.revision > state.revision
-    )
+    as_pending(lease, state, edit.action, work, done=lambda now: now is not None and now.revision > state.revision)
     return Change(revision.number, True, **counts)
 
 
@@ -156,11 +148,7 @@ def _delta(old: Tables, new: Tables, plan: Plan, plan_is_from_old: bool) -> list
     delta = []
     for name in {**old, **new}:
         keys = key_columns(name, plan.core.rules.aspects)
-        difference = (
-            plan.edges
-            if name == "edges" and plan_is_from_old
-            else compare(old.get(name), new.get(name), keys)
-        )
+        difference = plan.edges if name == "edges" and plan_is_from_old else compare(old.get(name), new.get(name), keys)
         if difference.went.any():
             delta.append(history.Rows(name, True, old[name].select(keys).filter(difference.went)))
         if (came := difference.came).any():
@@ -168,9 +156,7 @@ def _delta(old: Tables, new: Tables, plan: Plan, plan_is_from_old: bool) -> list
     return delta
 
 
-def _describe(
-    head: Head | None, edit: Edit, tables: Tables, counts: dict[str, int], from_nothing: bool
-) -> Revision:
+def _describe(head: Head | None, edit: Edit, tables: Tables, counts: dict[str, int], from_nothing: bool) -> Revision:
     new, number = edit.new, head.state.revision + 1 if head else 1
     schemas = {name: {c.name: type_name(c.dtype) for c in table} for name, table in tables.items()}
     vertices, edges = len(new.ids), len(new.origin)
@@ -206,9 +192,7 @@ def _loses_elements(old: Numbering, new: Numbering) -> bool:
 def _refuse_clash(state: State, plan: Plan) -> None:
     results = {name for result in state.results.values() for name in result["properties"]}
     if clashing := results & set(plan.after.vertices.columns):
-        raise InputError(
-            f"The attribute {listing(clashing)} would overwrite a stored result. Rename its column."
-        )
+        raise InputError(f"The attribute {listing(clashing)} would overwrite a stored result. Rename its column.")
 
 
 def as_pending(
@@ -261,9 +245,7 @@ def recover(lease: Lease) -> State | None:
         return None
     results = state.results
     if unfinished := catalog.find_revision(runner, name, state.revision + 1):
-        old = history.read_core(
-            runner, name, state, catalog.read_revision(runner, name, state, state.revision)
-        )
+        old = history.read_core(runner, name, state, catalog.read_revision(runner, name, state, state.revision))
         if state.pending == "repair":  # it only adopted the user's own edits, which must stay
             graph.renumber(lease, old.numbering, 0)
         else:

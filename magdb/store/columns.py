@@ -68,9 +68,7 @@ class Lists:
     def assignments(self, columns: Iterable[pl.Series], removed: Iterable[str] = ()) -> Fragment:
         """`SET v.name = $c0[i], v.other = null, ...`, or nothing."""
         values = dict.fromkeys(removed, "null") | {column.name: self._item(column) for column in columns}
-        items = (
-            f"{_property('v', name, self.values, self._tag)} = {value}" for name, value in values.items()
-        )
+        items = (f"{_property('v', name, self.values, self._tag)} = {value}" for name, value in values.items())
         return Fragment("SET " * bool(values) + ", ".join(items))
 
 

@@ -28,13 +28,13 @@ def load(
 ) -> Change:
     """`read` gets the outline of the stored MAG when it is to append, and returns the MAG of the input."""
     with changes.writing(runner, name) as (lease, state):
-        head = state and catalog.read_head(runner, name, state)
+        head = catalog.read_head(runner, name, state) if state else None
         if head is None and runner.read(query("label_in_use", label=lease.label))[0][0]:
             raise InputError(f"Other nodes already carry the label {shown(name)}. Choose another name.")
         if head and not replacing:
             return commit(lease, head, _append(runner, head, read(head.outline), detail), detach)
         new = with_every_element(read(None))
-        edit = Edit("replace" if head else "load", detail, head and current(runner, head), new)
+        edit = Edit("replace" if head else "load", detail, current(runner, head) if head else None, new)
         return commit(lease, head, edit, detach)
 
 
@@ -46,39 +46,38 @@ def _append(runner: Runner, head: Head, addition: Core, detail: str) -> Edit:
     local = (
         aspect is not None
         and len(addition.ids) > 0
-        and not addition.annotations
         and all(stored.get(column.name, column.dtype) == column.dtype for column in addition.attributes)
         and addition.rules.fixed == revision.rules.fixed
-        and all(
-            addition.numbering[a].elements.equals(head.numbering[a].elements) for a in revision.rules.fixed
-        )
+        and all(addition.numbering[a].elements.equals(head.numbering[a].elements) for a in revision.rules.fixed)
     )
+    old = None
     if local and aspect:
         near = addition.numbering[aspect].elements.gather(addition.numbering.codes(addition.ids, aspect))
         tables = history.read_tables(runner, head.name, head.state, revision, near=near.alias(aspect))
         old = core_from(tables, revision.rules, head.numbering)
-    else:
-        old = current(runner, head)
+    if old is None or not _same_annotations(old, addition):
+        old, local = current(runner, head), False
     new, tally = editing.appended(old, addition)
     if tally.repeats:
-        log.info(
-            f"{counted(tally.repeats, 'edge')} had been loaded before (--duplicates {new.rules.duplicates})."
-        )
+        log.info(f"{counted(tally.repeats, 'edge')} had been loaded before (--duplicates {new.rules.duplicates}).")
     return Edit("append", detail, old, new, partial=local)
 
 
-def remove_edges(
-    runner: Runner, name: str, read: Callable[[Core], Core], detail: str, detach: bool
-) -> Change:
+def _same_annotations(old: Core, addition: Core) -> bool:
+    merged = annotations.merge([*old.annotations, *addition.annotations], old.rules.aspects)
+    return len(merged) == len(old.annotations) and all(
+        a.schema == b.schema and a.equals(b) for a, b in zip(merged, old.annotations, strict=True)
+    )
+
+
+def remove_edges(runner: Runner, name: str, read: Callable[[Core], Core], detail: str, detach: bool) -> Change:
     with changes.editing(runner, name) as (lease, head):
         # A row may name an element that the MAG lacks, or repeat another: it then removes nothing more.
         lenient = replace(head.outline, rules=replace(head.revision.rules, fixed=(), duplicates="last"))
         named, old = read(lenient), current(runner, head)
         new = editing.without_edges(old, named)
         if absent := len(named.origin) - (len(old.origin) - len(new.origin)):
-            log.warning(
-                f"Not in {shown(name)}: {absent:,} of the {counted(len(named.origin), 'named edge')}."
-            )
+            log.warning(f"Not in {shown(name)}: {absent:,} of the {counted(len(named.origin), 'named edge')}.")
         return commit(lease, head, Edit("remove", detail, old, new), detach)
 
 
@@ -89,9 +88,7 @@ def remove_vertices(runner: Runner, name: str, where: Where, detach: bool) -> Ch
             raise InputError("remove needs a file of edges, or a condition with --where.")
         old = current(runner, head)
         detail = " ".join(where) if isinstance(where, list | tuple) else str(where)
-        return commit(
-            lease, head, Edit("remove", detail[:200], old, editing.without_vertices(old, masks)), detach
-        )
+        return commit(lease, head, Edit("remove", detail[:200], old, editing.without_vertices(old, masks)), detach)
 
 
 def annotate(runner: Runner, name: str, read: Callable[[Core], pl.DataFrame], detail: str) -> Change:
@@ -121,9 +118,7 @@ def compact(runner: Runner, name: str, before: int) -> int:
             history.sweep(lease, switched)
             catalog.write_state(lease, replace(switched, pending=None))
 
-        changes.as_pending(
-            lease, state, "compact", work, lambda now: now is not None and now.oldest == before
-        )
+        changes.as_pending(lease, state, "compact", work, lambda now: now is not None and now.oldest == before)
         return dropped
 
 
@@ -136,6 +131,4 @@ def drop(runner: Runner, name: str, detach: bool) -> None:
         doomed = graph.everything(lease)
         if not detach:
             graph.refuse_foreign(lease, doomed)
-        changes.as_pending(
-            lease, state, "drop", lambda _: changes.erase(lease, doomed), lambda now: now is None
-        )
+        changes.as_pending(lease, state, "drop", lambda _: changes.erase(lease, doomed), lambda now: now is None)

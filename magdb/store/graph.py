@@ -47,9 +47,7 @@ class Plan(NamedTuple):
     def between(cls, before: Picture | None, core: Core) -> "Plan":
         after, names = Picture.of(core), core.rules.aspects
         edges = compare(before.edges if before else None, after.edges, end_columns(names))
-        return cls(
-            core, before, after, edges, compare(before.vertices if before else None, after.vertices, names)
-        )
+        return cls(core, before, after, edges, compare(before.vertices if before else None, after.vertices, names))
 
     def counts(self) -> dict[str, int]:
         return {
@@ -126,8 +124,8 @@ def _delete_edges(lease: Lease, plan: Plan, before: Picture) -> None:
     deleted = before.vertices.select(names).filter(plan.vertices.went)
     for ends in (gone.columns[: len(names)], gone.columns[len(names) :]):  # the others went with a vertex
         gone = gone.join(deleted, left_on=ends, right_on=names, how="anti")
-    lists, ends = Lists(), gone.get_columns()
-    origin, target = lists.pattern(names, ends[: len(names)]), lists.pattern(names, ends[len(names) :])
+    lists, columns = Lists(), gone.get_columns()
+    origin, target = lists.pattern(names, columns[: len(names)]), lists.pattern(names, columns[len(names) :])
     lease.run("Deleting edges", query("delete_edges", label=lease.label, origin=origin, target=target), lists)
 
 
@@ -184,25 +182,17 @@ def _merge(lease: Lease, plan: Plan, before: Picture) -> None:
         values=lists.assignments(columns[len(names) :], before.vertices.columns[len(names) :]),
     )
     node_ids = np.empty(len(wanted), dtype=np.int64)
-    node_ids[wanted] = scan.joined(
-        [scan.joined(ids) for ids in lease.batches("Writing vertices", text, lists)]
-    )
-    _write_edges(
-        lease, "merge_edges", core, plan.edges.came, node_ids, before.edges.columns[2 * len(names) + 1 :]
-    )
+    node_ids[wanted] = scan.joined([scan.joined(ids) for ids in lease.batches("Writing vertices", text, lists)])
+    _write_edges(lease, "merge_edges", core, plan.edges.came, node_ids, before.edges.columns[2 * len(names) + 1 :])
 
 
-def _write_edges(
-    lease: Lease, name: str, core: Core, edges: Mask, node_ids: Ids, removed: Sequence[str]
-) -> None:
+def _write_edges(lease: Lease, name: str, core: Core, edges: Mask, node_ids: Ids, removed: Sequence[str]) -> None:
     origin, target = (node_ids[rows[edges]] for rows in core.ends)
     lists = Lists(origin=origin, target=target, weight=core.weight[edges])
     values = lists.assignments((column.filter(edges) for column in core.attributes), removed)
     text = query(name, label=lease.label, values=values)
     if sum(written for (written,) in lease.batches("Writing edges", text, lists)) != len(lists):
-        raise StoreError(
-            f"Someone deleted vertices of {shown(lease.mag)} while its edges were being written."
-        )
+        raise StoreError(f"Someone deleted vertices of {shown(lease.mag)} while its edges were being written.")
 
 
 def first_moved(old: Numbering, new: Numbering) -> int | None:
@@ -228,9 +218,7 @@ def class_numbers(runner: Runner, mag: str, numbering: Numbering) -> list[tuple[
 
 def renumber(lease: Lease, numbering: Numbering, above: int) -> int:
     runner, labels = lease.runner, scan.vertex_labels(lease.mag)
-    vertices = (
-        scan.numbered_vertices(runner, lease.mag, above)[0] if above else scan.vertex_ids(runner, lease.mag)
-    )
+    vertices = scan.numbered_vertices(runner, lease.mag, above)[0] if above else scan.vertex_ids(runner, lease.mag)
     groups = [(labels, _numbers(runner, labels, vertices, numbering))]
     groups += [(scan.CLASS, group) for group in class_numbers(lease.runner, lease.mag, numbering)]
     total = 0

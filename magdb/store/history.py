@@ -108,9 +108,7 @@ def read_tables(
     tables = {name: _replay(parts[name], revision, name) for name in revision.tables}
     if near is not None and len(near):
         for name in ("edges", "vertices"):
-            ends: Any = pl.col(_pivot_columns(name, near.name)).is_between(
-                pl.lit(near.min()), pl.lit(near.max())
-            )
+            ends: Any = pl.col(_pivot_columns(name, near.name)).is_between(pl.lit(near.min()), pl.lit(near.max()))
             tables[name] = tables[name].filter(pl.any_horizontal(ends))
     return tables
 
@@ -121,12 +119,8 @@ def _replay(parts: Sequence[Rows], revision: Revision, table: str) -> pl.DataFra
     if not parts:
         return pl.DataFrame(schema=schema)
     keys = key_columns(table, revision.rules.aspects)
-    last = (
-        pl.concat([part.rows[keys] for part in parts]).select(pl.struct(keys).is_last_distinct()).to_series()
-    )
-    alive = last.to_numpy() & np.repeat(
-        [not part.went for part in parts], [part.rows.height for part in parts]
-    )
+    last = pl.concat([part.rows[keys] for part in parts]).select(pl.struct(keys).is_last_distinct()).to_series()
+    alive = last.to_numpy() & np.repeat([not part.went for part in parts], [part.rows.height for part in parts])
     kept, start = [pl.DataFrame(schema=schema)], 0
     for _, _, rows in parts:
         mask = alive[start : (start := start + rows.height)]

@@ -27,9 +27,7 @@ def missing(runner: Runner, mag: str, aspects: Sequence[str]) -> list[Index]:
     """Those that are absent or not online. A user's own index on the same properties serves as well."""
     online = [row[1:3] for row in runner.read(query("list_indexes"), mag=mag) if row[3] == "ONLINE"]
     return [
-        i
-        for i in _wanted(aspects)
-        if [i.properties, True] not in online and [i.properties, i.unique] not in online
+        i for i in _wanted(aspects) if [i.properties, True] not in online and [i.properties, i.unique] not in online
     ]
 
 
@@ -45,18 +43,14 @@ def create(lease: Lease, aspects: Sequence[str]) -> None:
             before, absent = len(absent), missing(lease.runner, lease.mag, aspects)
             advance(before - len(absent))
             if absent and "POPULATING" not in states:
-                raise StoreError(
-                    f"Neo4j could not index {shown(lease.mag)} on {listing(absent[0].properties)}."
-                )
+                raise StoreError(f"Neo4j could not index {shown(lease.mag)} on {listing(absent[0].properties)}.")
             time.sleep(0.05 * bool(absent))
 
 
 def _creation(lease: Lease, index: Index) -> str:
     properties = Fragment(", ".join(f"v.{queries.key(name)}" for name in index.properties))
     name = queries.index_name(lease.mag, index.part)
-    return query(
-        "create_key" if index.unique else "create_index", name=name, label=lease.label, properties=properties
-    )
+    return query("create_key" if index.unique else "create_index", name=name, label=lease.label, properties=properties)
 
 
 def drop(lease: Lease, parts: Sequence[str] | None = None) -> None:

@@ -49,9 +49,7 @@ def steadily(runner: Runner, name: str, read: Callable[[State], T], from_graph: 
                 if _undisturbed(runner, name, state, from_graph):
                     return value
         if time.monotonic() > deadline:
-            raise BusyError(
-                f"{shown(name)} was still being changed after {runner.wait:g} s. Try again later."
-            )
+            raise BusyError(f"{shown(name)} was still being changed after {runner.wait:g} s. Try again later.")
         if state.pending and not warned:
             log.warning(f"Waiting up to {runner.wait:g} s for a change to {shown(name)} to end.")
             warned = True
@@ -67,9 +65,7 @@ def _undisturbed(runner: Runner, name: str, state: State, from_graph: bool) -> b
 
 def pull(runner: Runner, name: str, wanted: Selection) -> MAG:
     if wanted.cypher is not None and wanted.revision is not None:
-        raise InputError(
-            "--cypher selects from the graph, which holds only the present, so it takes no --revision."
-        )
+        raise InputError("--cypher selects from the graph, which holds only the present, so it takes no --revision.")
 
     def read(state: State) -> MAG:
         number = state.revision if wanted.revision is None else wanted.revision
@@ -120,9 +116,7 @@ def _from_graph(runner: Runner, head: Head, wanted: Selection) -> Core:
         kept = (origin >= 0) & (target >= 0)
         if chosen.by_edges:
             tails, heads = (locate(ids, _numbers(head, values)) for values in chosen[1:3])
-            kept &= np.isin(
-                origin * len(ids) + target, (tails * len(ids) + heads)[(tails >= 0) & (heads >= 0)]
-            )
+            kept &= np.isin(origin * len(ids) + target, (tails * len(ids) + heads)[(tails >= 0) & (heads >= 0)])
         core = selection.with_edges(core, kept)
     else:
         if masks:
@@ -144,9 +138,7 @@ def _condition(head: Head, masks: dict[str, Mask]) -> tuple[Fragment, dict[str, 
         if aspect.by_value and len(codes) > 1 and codes[-1] - codes[0] + 1 == len(codes):
             low, high = columns.parsed(f"$low{at}", dtype), columns.parsed(f"$high{at}", dtype)
             tests.append(f"{low} <= {value} <= {high}")
-            parameters[f"low{at}"], parameters[f"high{at}"] = columns.outgoing(
-                aspect.elements.gather(codes[[0, -1]])
-            )
+            parameters[f"low{at}"], parameters[f"high{at}"] = columns.outgoing(aspect.elements.gather(codes[[0, -1]]))
         else:
             tests.append(f"{value} IN [x IN $set{at} | {columns.parsed('x', dtype)}]")
             parameters[f"set{at}"] = columns.outgoing(aspect.elements.gather(codes))
@@ -156,7 +148,7 @@ def _condition(head: Head, masks: dict[str, Mask]) -> tuple[Fragment, dict[str, 
 def _d_bounds(head: Head, masks: dict[str, Mask]) -> tuple[int, int]:
     """`low < d <= high` for all that can pass."""
     last = head.numbering.names[-1]
-    codes = np.flatnonzero(masks[last]) if last in masks else ()
+    codes = np.flatnonzero(masks.get(last, []))
     if not len(codes):
         return 0, head.numbering.size
     return int(codes[0]) * head.numbering.stride(last), (int(codes[-1]) + 1) * head.numbering.stride(last)
@@ -209,9 +201,7 @@ def _edges(
         raise _damaged(head, "a self-loop, parallel edges or a repeated d")
     if not weight.is_finite().all():
         raise _damaged(head, "a weight that is not a number")
-    return Core(head.numbering, head.revision.rules, origin, target, weight.to_numpy(), tuple(values)), list(
-        used
-    )
+    return Core(head.numbering, head.revision.rules, origin, target, weight.to_numpy(), tuple(values)), list(used)
 
 
 def _vertices(

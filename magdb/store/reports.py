@@ -81,13 +81,7 @@ def info(runner: Runner, name: str, number: int | None, pull: Callable[[int], MA
 
 
 def _status(result: dict[str, Any], state: State) -> str:
-    return (
-        "cut short"
-        if not result["complete"]
-        else "current"
-        if result["revision"] == state.revision
-        else "stale"
-    )
+    return "cut short" if not result["complete"] else "current" if result["revision"] == state.revision else "stale"
 
 
 def revisions(runner: Runner, name: str) -> pl.DataFrame:
@@ -102,14 +96,10 @@ def revisions(runner: Runner, name: str) -> pl.DataFrame:
             r.edges,
             *map(r.counts.get, counts),
         )
-        for r in steadily(
-            runner, name, lambda state: catalog.read_revisions(runner, name, state), from_graph=False
-        )
+        for r in steadily(runner, name, lambda state: catalog.read_revisions(runner, name, state), from_graph=False)
     ]
     schema = {"revision": pl.Int64(), "time": UTC, "action": pl.String(), "detail": pl.String()}
-    return pl.DataFrame(
-        rows, schema | dict.fromkeys(["vertices", "edges", *counts], pl.Int64()), orient="row"
-    )
+    return pl.DataFrame(rows, schema | dict.fromkeys(["vertices", "edges", *counts], pl.Int64()), orient="row")
 
 
 def difference(old: Core, new: Core, vertices: bool) -> pl.DataFrame:
@@ -125,9 +115,7 @@ def difference(old: Core, new: Core, vertices: bool) -> pl.DataFrame:
     keys = ours.columns[: count if vertices else 2 * count]
     parts = [
         table.select(pl.lit(word).alias(free_name("change", keys)), *keys).filter(mask)
-        for word, table, mask in zip(
-            ("removed", "added", "changed"), (ours, theirs, theirs), masks, strict=True
-        )
+        for word, table, mask in zip(("removed", "added", "changed"), (ours, theirs, theirs), masks, strict=True)
     ]
     table = pl.concat(parts)
     for column, side in () if vertices else (("old_weight", ours), ("weight", theirs)):

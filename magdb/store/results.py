@@ -44,13 +44,11 @@ def write(
     with changes.editing(runner, name) as (lease, head):
         state, numbering = head.state, head.numbering
         if of and of.uid != state.uid:
-            raise InputError(
-                f"That MAG was pulled from another {shown(of.name)}, not from this {shown(name)}."
-            )
+            raise InputError(f"That MAG was pulled from another {shown(of.name)}, not from this {shown(name)}.")
         keep = keys_of(table, numbering.names)
         rows = _rows(head, table, keep, prefix)
         on_classes = keep != numbering.names
-        result = {
+        result: dict[str, Any] = {
             "revision": of.revision if of else state.revision,
             "command": command,
             "keep": list(keep),
@@ -71,9 +69,7 @@ def write(
             log.warning(f"The prefix {shown(prefix)} is written anew, without its {listing(replaced)}.")
 
         narrow = len(rows.d) and not on_classes and not old["on_vertices"]
-        ids, d = scan.numbered_vertices(
-            runner, name, *((int(rows.d[0]) - 1, int(rows.d[-1])) if narrow else ())
-        )
+        ids, d = scan.numbered_vertices(runner, name, *((int(rows.d[0]) - 1, int(rows.d[-1])) if narrow else ()))
         row_of = locate(rows.d, numbering.project(d, keep) if on_classes else d)
         written = distinct(row_of[row_of >= 0])
         labels, filled = scan.vertex_labels(name), (row_of >= 0) & bool(result["on_vertices"])
@@ -109,9 +105,7 @@ def _rows(head: Head, table: pl.DataFrame, keep: tuple[str, ...], prefix: str) -
         *(n for p, r in head.state.results.items() if p != prefix for n in r["properties"]),
     }
     if clashing := [column.name for column in values if column.name in taken]:
-        raise InputError(
-            f"{listing(clashing)} is an aspect, attribute or other result already. Use another prefix."
-        )
+        raise InputError(f"{listing(clashing)} is an aspect, attribute or other result already. Use another prefix.")
     numbering = head.numbering.only(keep)
     codes = [aspect.loose_codes(table[aspect.name]) for aspect in numbering.aspects]
     known = np.flatnonzero(np.minimum.reduce(codes) >= 0)
@@ -119,9 +113,7 @@ def _rows(head: Head, table: pl.DataFrame, keep: tuple[str, ...], prefix: str) -
     order = np.argsort(d, kind="stable")
     d = d[order]
     if (repeated := d[1:][d[1:] == d[:-1]]).size:
-        raise InputError(
-            f"The table has more than one row for {listing(numbering.decode(repeated[:1]).row(0))}."
-        )
+        raise InputError(f"The table has more than one row for {listing(numbering.decode(repeated[:1]).row(0))}.")
     return _Rows(d, [column.gather(known[order]) for column in values])
 
 

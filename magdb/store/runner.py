@@ -30,21 +30,15 @@ class ReadOnlyError(StoreError):
 
 
 class Runner:
-    def __init__(
-        self, uri: str, auth: tuple[str, str] | None, database: str | None, read_only: bool, wait: float
-    ):
+    def __init__(self, uri: str, auth: tuple[str, str] | None, database: str | None, read_only: bool, wait: float):
         self.uri = re.sub(r"(?<=//).*@", "", uri)  # for messages, so never with a password in it
         self.read_only = read_only
         self.wait = wait
         self._database = database
         if self.uri != uri:
-            raise InputError(
-                "Give Neo4j's user and password in NEO4J_USERNAME and NEO4J_PASSWORD, not in its URI."
-            )
+            raise InputError("Give Neo4j's user and password in NEO4J_USERNAME and NEO4J_PASSWORD, not in its URI.")
         refusal = f"{self.uri!r} is not a Neo4j URI, such as neo4j://localhost:7687."
-        if not re.match(
-            r"(bolt|neo4j)(\+ss?c?)?://", uri
-        ):  # the driver takes http too, which is untried here
+        if not re.match(r"(bolt|neo4j)(\+ss?c?)?://", uri):  # the driver takes http too, which is untried here
             raise InputError(refusal)
         try:
             self._driver = neo4j.GraphDatabase.driver(
@@ -110,9 +104,7 @@ class Runner:
                 f"Neo4j at {self.uri} refused the user name or password (NEO4J_USERNAME, NEO4J_PASSWORD): {message}"
             )
         if code.endswith((".DatabaseNotFound", ".DatabaseUnavailable")):
-            return UnavailableError(
-                f"Neo4j at {self.uri} has no such database running (NEO4J_DATABASE): {message}"
-            )
+            return UnavailableError(f"Neo4j at {self.uri} has no such database running (NEO4J_DATABASE): {message}")
         if code.endswith((".Forbidden", "ReadOnlyDatabase", ".WriteOnReadOnlyAccessDatabase", ".NotALeader")):
             return ReadOnlyError(f"Neo4j does not allow this: {message}")
         return StoreError(f"Neo4j refused: {message}")

@@ -24,14 +24,10 @@ def vertex_labels(mag: str) -> Fragment:
 
 
 def joined(parts: list[Any]) -> Ids:
-    return np.concatenate(
-        [np.empty(0, dtype=np.int64), *(np.asarray(part, dtype=np.int64) for part in parts)]
-    )
+    return np.concatenate([np.empty(0, dtype=np.int64), *(np.asarray(part, dtype=np.int64) for part in parts)])
 
 
-def d_ranges(
-    runner: Runner, mag: str, low: int = 0, high: int = limits.LARGEST_D
-) -> Iterator[dict[str, int]]:
+def d_ranges(runner: Runner, mag: str, low: int = 0, high: int = limits.LARGEST_D) -> Iterator[dict[str, int]]:
     """Ranges `low < d <= high` that each hold at most `RANGE` vertices."""
     text = query("next_boundary", label=queries.label(mag))
     while low < high:
@@ -44,9 +40,7 @@ def d_ranges(
 IN_RANGE = Fragment("$low < v.d <= $high")
 
 
-def numbered_vertices(
-    runner: Runner, mag: str, low: int = 0, high: int = limits.LARGEST_D
-) -> tuple[Ids, Ids]:
+def numbered_vertices(runner: Runner, mag: str, low: int = 0, high: int = limits.LARGEST_D) -> tuple[Ids, Ids]:
     """The id and `d` of the vertices with `low < d <= high`."""
     text = query("vertex_ids", label=queries.label(mag), condition=IN_RANGE)
 
@@ -80,9 +74,7 @@ def by_id(runner: Runner, title: str, text: str, ids: Ids, **parameters: Any) ->
             advance(1)
 
 
-def nodes(
-    runner: Runner, labels: Fragment, ids: Ids, schema: Mapping[str, pl.DataType]
-) -> tuple[Ids, pl.DataFrame]:
+def nodes(runner: Runner, labels: Fragment, ids: Ids, schema: Mapping[str, pl.DataType]) -> tuple[Ids, pl.DataFrame]:
     """Those of `ids` that exist, and their properties."""
     parameters: dict[str, Any] = {}
     text = query("scan_nodes", labels=labels, columns=columns.collectors("v", schema, parameters))
@@ -93,14 +85,10 @@ def nodes(
     return joined(found), pl.concat(tables)
 
 
-def edges(
-    runner: Runner, mag: str, ids: Ids, schema: Mapping[str, pl.DataType]
-) -> tuple[list[Ids], pl.DataFrame]:
+def edges(runner: Runner, mag: str, ids: Ids, schema: Mapping[str, pl.DataType]) -> tuple[list[Ids], pl.DataFrame]:
     """The edges out of these vertices: the ids of each edge and its two ends, then its weight and attributes."""
     parameters: dict[str, Any] = {}
-    text = query(
-        "scan_edges", label=queries.label(mag), attributes=columns.collectors("r", schema, parameters)
-    )
+    text = query("scan_edges", label=queries.label(mag), attributes=columns.collectors("r", schema, parameters))
     found, tables = [], []
     for record in by_id(runner, "Reading edges", text, ids, **parameters):
         found.append([joined([values]) for values in record[:3]])

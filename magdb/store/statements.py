@@ -72,9 +72,7 @@ def screen(runner: Runner, text: str, parameters: Parameters) -> None:
     """Refuse a stranger's query unless it reads the graph and nothing else: no file, address or server state."""
     _, summary = _explain(runner, text, parameters)
     plugins = [name.lower() for name in runner.read(query("foreign_functions"))[0][0]]
-    steps = (
-        [summary.plan] if summary.plan and summary.query_type == "r" else [{"operatorType": "Administration"}]
-    )
+    steps = [summary.plan] if summary.plan and summary.query_type == "r" else [{"operatorType": "Administration"}]
     while steps:
         step: Any = steps.pop()
         steps += step.get("children", [])
@@ -88,9 +86,7 @@ def screen(runner: Runner, text: str, parameters: Parameters) -> None:
             or set(called) - _HARMLESS
             or any(f"{name}(" in details for name in plugins)
         ):
-            raise ForbiddenError(
-                "LOAD CSV, procedures, plugin functions and server commands are not allowed here."
-            )
+            raise ForbiddenError("LOAD CSV, procedures, plugin functions and server commands are not allowed here.")
 
 
 def run(
@@ -108,9 +104,7 @@ def run(
         result = session.run(neo4j.Query(text, timeout=seconds), dict(parameters or {}))  # type: ignore[arg-type,unused-ignore]
         keys, rows = result.keys(), list(islice(result, most))
         result.consume()
-    return pl.DataFrame(
-        [_column(free_name(key, ()), [plain(row[at]) for row in rows]) for at, key in enumerate(keys)]
-    )
+    return pl.DataFrame([_column(free_name(key, ()), [plain(row[at]) for row in rows]) for at, key in enumerate(keys)])
 
 
 def plain(value: Any) -> Any:
@@ -137,20 +131,14 @@ def _column(name: str, values: list[Any]) -> pl.Series:
             return column
     except (TypeError, ValueError, OverflowError, pl.exceptions.PolarsError):
         pass
-    return pl.Series(
-        name, [None if v is None else json.dumps(v, default=str, ensure_ascii=False) for v in values]
-    )
+    return pl.Series(name, [None if v is None else json.dumps(v, default=str, ensure_ascii=False) for v in values])
 
 
 def choose(runner: Runner, mag: str, text: str, parameters: Parameters, seconds: float | None) -> Chosen:
     text, label = text.strip().rstrip(";"), queries.label(mag)
     keys, _ = _explain(runner, text, parameters)
     # The user's own query, known by now to be whole and read-only, is the one text that goes in as it is.
-    if (
-        keys
-        and all(re.fullmatch(r"[A-Za-z_]\w*", key) for key in keys)
-        and not text.upper().startswith("CYPHER")
-    ):
+    if keys and all(re.fullmatch(r"[A-Za-z_]\w*", key) for key in keys) and not text.upper().startswith("CYPHER"):
         columns = Fragment(", ".join(f"`{key}`" for key in keys))
         wrapped = query("selected_by_query", query=Fragment(text), columns=columns, label=label)
         with runner.session(write=False) as session, _as_users_own():
@@ -167,9 +155,7 @@ def choose(runner: Runner, mag: str, text: str, parameters: Parameters, seconds:
         )[0]
         by_edges, any_rows = bool(links), bool(rows)
     if any_rows and not vertices and not origins:
-        raise InputError(
-            f"--cypher must return vertices, edges or paths of {shown(mag)}; this query gives none."
-        )
+        raise InputError(f"--cypher must return vertices, edges or paths of {shown(mag)}; this query gives none.")
     return Chosen(vertices, origins, targets, by_edges)
 
 

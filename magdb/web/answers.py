@@ -51,9 +51,7 @@ class _Page:
         headers |= {} if revision is None else {"X-Revision": str(revision)}
         media = self._accepted()
         if _KINDS[media] == "json":
-            start = json.dumps(
-                {"columns": part.columns} | ({} if revision is None else {"revision": revision})
-            )
+            start = json.dumps({"columns": part.columns} | ({} if revision is None else {"revision": revision}))
             return Response(f'{start[:-1]}, "rows": {json_rows(part)}}}', headers=headers, media_type=media)
         buffer = io.BytesIO()
         write_table(part, buffer, _KINDS[media], self.raw)

@@ -58,9 +58,7 @@ def router_of(backend: Backend) -> APIRouter:
     @router.get("/mags/{name}")
     def info(name: Name, revision: int | None = None) -> dict[str, Any]:
         """A MAG's aspects, sizes, couplings and written results."""
-        return reports.info(
-            backend.runner, name, revision, lambda number: backend.pull(name, Scope(revision=number))
-        )
+        return reports.info(backend.runner, name, revision, lambda number: backend.pull(name, Scope(revision=number)))
 
     @router.get("/mags/{name}/history")
     def history(name: Name) -> list[dict[str, Any]]:
@@ -86,9 +84,7 @@ def router_of(backend: Backend) -> APIRouter:
         statements.screen(backend.runner, body.query, body.params)
         needed = page.offset + (limits.ROWS + 1 if page.limit is None else page.limit)
         if page.offset > 10 * limits.ROWS:
-            raise LimitError(
-                f"An offset into a query is at most {10 * limits.ROWS:,}. Use SKIP in the query."
-            )
+            raise LimitError(f"An offset into a query is at most {10 * limits.ROWS:,}. Use SKIP in the query.")
         table = statements.run(backend.runner, body.query, body.params, False, needed, limits.SECONDS)
         return page.answer(table, counted=table.height < needed)
 
@@ -109,9 +105,7 @@ def router_of(backend: Backend) -> APIRouter:
 
         model = body_of(analysis.title(), function, Scope, Extras)
         analyse.__annotations__["body"] = model | None
-        router.post(
-            f"/mags/{{name}}/{analysis}", name=analysis, description=function.__doc__, responses=TABLE
-        )(analyse)
+        router.post(f"/mags/{{name}}/{analysis}", name=analysis, description=function.__doc__, responses=TABLE)(analyse)
 
     for analysis in ANALYSES:
         add_analysis(analysis)

@@ -57,9 +57,7 @@ class Cache:
                     continue
                 core = core_of(entry.mag.result())
                 total += len(core.origin) + len(core.declared)
-                if kept and (
-                    kept >= limits.CACHED_MAGS or total > limits.CACHED_EDGES
-                ):  # the newest always stays
+                if kept and (kept >= limits.CACHED_MAGS or total > limits.CACHED_EDGES):  # the newest always stays
                     del self._entries[key]
                 kept += 1
 
@@ -103,7 +101,5 @@ class Backend:
         whole = Scope(revision=scope.revision)
         if scope != whole and (self.cache.holds(key(whole)) or scope.full):
             entry = self.cache.get(key(whole), lambda: whole.pull(self.stored(name)))
-            return self.cache.get(
-                key(scope), lambda: scope.narrow(entry.mag.result()), entry.expires
-            ).mag.result()
+            return self.cache.get(key(scope), lambda: scope.narrow(entry.mag.result()), entry.expires).mag.result()
         return self.cache.get(key(scope), lambda: scope.pull(self.stored(name))).mag.result()

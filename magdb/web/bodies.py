@@ -50,9 +50,7 @@ _RICHER: dict[str, Any] = {
 def _field(name: str, kind: Any, default: Any, option: Any) -> tuple[Any, Any]:
     kind = Literal[option.choices] if option.choices else _RICHER.get(name, Integer if kind is int else kind)
     required = default is inspect.Parameter.empty
-    return kind | None if default is None else kind, Field(
-        ... if required else default, description=option.help
-    )
+    return kind | None if default is None else kind, Field(... if required else default, description=option.help)
 
 
 def offered(*sources: Callable[..., Any]) -> list[Declared]:

@@ -85,9 +85,7 @@ class Guard:
         if self._token and not (
             scheme.lower() == "bearer" and hmac.compare_digest(given.encode("latin-1"), self._token.encode())
         ):
-            return JSONResponse(
-                {"detail": "Send MAGDB_TOKEN as a bearer token."}, 401, {"WWW-Authenticate": "Bearer"}
-            )
+            return JSONResponse({"detail": "Send MAGDB_TOKEN as a bearer token."}, 401, {"WWW-Authenticate": "Bearer"})
         if self._running >= limits.REQUESTS:
             return JSONResponse(
                 {"detail": f"The limit of {limits.REQUESTS} requests at once is reached."},

@@ -73,9 +73,7 @@ def router_of(backend: Backend) -> APIRouter:
         described = mag.info()
         for aspect in described["aspects"]:
             elements = mag.elements(aspect["name"])
-            aspect["elements"] = as_text(
-                elements if len(elements) <= _ELEMENTS else elements[[0, -1]]
-            ).to_list()
+            aspect["elements"] = as_text(elements if len(elements) <= _ELEMENTS else elements[[0, -1]]).to_list()
         return described
 
     @router.post("/page/{name}/graph")

@@ -55,9 +55,7 @@ def create_app(backend: Backend, token: str | None = None, hosts: Collection[str
     def refuse(request: Request, error: MagError) -> Response:
         if isinstance(error, UnavailableError):
             backend.heal()
-        return _json(
-            {"detail": str(error)}, next(code for kind, code in _STATUS.items() if isinstance(error, kind))
-        )
+        return _json({"detail": str(error)}, next(code for kind, code in _STATUS.items() if isinstance(error, kind)))
 
     @app.exception_handler(RequestValidationError)
     def refuse_body(request: Request, error: RequestValidationError) -> Response:
@@ -87,9 +85,7 @@ def serve(host: str, port: int, allow_writes: bool) -> None:
             )
         hosts += [host, socket.gethostname()]
     try:
-        listener = socket.create_server(
-            (host, port), family=socket.AF_INET6 if ":" in host else socket.AF_INET
-        )
+        listener = socket.create_server((host, port), family=socket.AF_INET6 if ":" in host else socket.AF_INET)
     except (OSError, OverflowError) as error:
         raise InputError(f"Cannot listen on {host} port {port}: {error}") from error
     # Accepted connections inherit this. Without it, each small answer waits 40 ms for an acknowledgement.
@@ -99,7 +95,5 @@ def serve(host: str, port: int, allow_writes: bool) -> None:
     log.info(
         f"Serving at http://{address}:{listener.getsockname()[1]}/, {'with writes' if allow_writes else 'read-only'}."
     )
-    config = uvicorn.Config(
-        app, log_level="warning", server_header=False, timeout_graceful_shutdown=5, ws="none"
-    )
+    config = uvicorn.Config(app, log_level="warning", server_header=False, timeout_graceful_shutdown=5, ws="none")
     uvicorn.Server(config).run([listener])

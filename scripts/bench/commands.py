@@ -31,9 +31,7 @@ def commands(run: Run) -> None:
         duration(_seconds(run, arrival, 1, NUMBA_CACHE_DIR=cache)),
     )
     row("the same, warm kernel cache", duration(_seconds(run, arrival, 3, NUMBA_CACHE_DIR=cache)))
-    row(
-        "`magdb reach FILE --keep node`", duration(_seconds(run, [MAGDB, "reach", file, "--keep", "node"], 3))
-    )
+    row("`magdb reach FILE --keep node`", duration(_seconds(run, [MAGDB, "reach", file, "--keep", "node"], 3)))
     with magdb.connect() as db:
         db.load("command", run.air_network())
     row("`magdb list`", duration(_seconds(run, [MAGDB, "list"], 3)))
@@ -48,8 +46,7 @@ def measures(run: Run) -> None:
     mags = {"node": magdb.read(school, **(CONTACTS if run.small else {})), "airport": run.air_network()}
     print("\n| Measure | Primary school, by person | Air network, by airport |\n|---|---|---|")
     questions: dict[str, Any] = {
-        f"paths by {by}": partial(magdb.paths, by=by)
-        for by in ("hops", "weight", "arrival", "departure", "duration")
+        f"paths by {by}": partial(magdb.paths, by=by) for by in ("hops", "weight", "arrival", "departure", "duration")
     }
     questions |= {
         "reach": partial(magdb.reach, compare=True),

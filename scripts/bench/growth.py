@@ -4,6 +4,7 @@ import json
 import os
 import resource
 import sys
+from functools import partial
 from pathlib import Path
 
 import magdb
@@ -29,24 +30,31 @@ def growth(run: Run) -> None:
             f"{_folder_size(home / 'data' / 'databases') / count:,.0f} bytes an edge",
         )
     for work, seconds in measured[1]["seconds"].items():
-        run.at_most(
-            f"{work} at {10 * run.size:,}", seconds, f"at {run.size:,}", measured[0]["seconds"][work], 13
-        )
+        run.at_most(f"{work} at {10 * run.size:,}", seconds, f"at {run.size:,}", measured[0]["seconds"][work], 13)
     run.memory(f"peak client memory at {run.size:,}", measured[0]["megabytes"], 1_000)
     run.memory(f"peak client memory at {10 * run.size:,}", measured[1]["megabytes"], 5_000)
 
 
-def _measure(file: Path, count: int) -> dict[str, float]:
-    run, seconds = Run(file.parent, None, small=count < 1_000_000), {}
-    seconds["reading"], mag = run.timed(lambda: magdb.read(file, **CONTACTS), 2)
+def _sweeps(run: Run, file: Path) -> dict[str, float]:
+    seconds = {"reading": run.timed(lambda: magdb.read(file, **CONTACTS).tau, 3)[0]}
+    mag = magdb.read(file, **CONTACTS)
     for by in ("arrival", "hops", "duration"):
-        seconds[f"paths by {by}"] = run.timed(lambda: magdb.paths(mag, 5, "node", by=by))[0]  # noqa: B023
-    seconds["reach"] = run.timed(lambda: magdb.reach(mag, "node"), 3)[0]
-    mag = magdb.read(file, **CONTACTS)  # without the sweep's indexes
+        seconds[f"paths by {by}"] = run.timed(partial(magdb.paths, mag, 5, "node", by=by))[0]
+    return seconds | {"reach": run.timed(lambda: magdb.reach(mag, "node"))[0]}
+
+
+def _searches(run: Run, file: Path) -> dict[str, float]:
+    mag = magdb.read(file, **CONTACTS)
     first = mag.edges.row(0)[:2]
-    seconds["BFS"] = run.timed(lambda: magdb.bfs(mag, first), 3)[0]
-    seconds["DFS"] = run.timed(lambda: magdb.dfs(mag), 3)[0]
-    del mag
+    return {
+        "BFS": run.timed(lambda: magdb.bfs(mag, first).height)[0],
+        "DFS": run.timed(lambda: magdb.dfs(mag).height)[0],
+    }
+
+
+def _measure(file: Path, count: int) -> dict[str, float]:
+    run = Run(file.parent, None, small=count < 1_000_000)
+    seconds = _sweeps(run, file) | _searches(run, file)
     with magdb.connect() as db:
         seconds["load"], stored = run.timed(lambda: db.load("contacts", file, **CONTACTS), 1)
         seconds["pull"], pulled = run.timed(lambda: stored.pull().edges.height, 2)

@@ -27,9 +27,7 @@ def contacts(count: int, seed: int = 1, start: int = 0) -> pl.DataFrame:
     random = np.random.default_rng(seed)
     nodes, drawn = min(10_000, max(count // 20, 10)), int(count * 1.1) + 10
     source, target = (np.floor(nodes * random.random(drawn) ** 2).astype(np.int64) for _ in range(2))
-    rows = pl.DataFrame(
-        {"source": source, "target": target, "time": start + random.integers(0, count // 10, drawn)}
-    )
+    rows = pl.DataFrame({"source": source, "target": target, "time": start + random.integers(0, count // 10, drawn)})
     return rows.filter(source != target).unique(maintain_order=True).head(count)
 
 

@@ -56,9 +56,7 @@ def _measure(run: Run, mag: magdb.MAG, port: int, process: psutil.Process) -> No
 
     def load(seconds: float) -> list[int]:
         with ThreadPoolExecutor(_CLIENTS) as pool:
-            return [
-                status for part in pool.map(client, range(_CLIENTS), [seconds] * _CLIENTS) for status in part
-            ]
+            return [status for part in pool.map(client, range(_CLIENTS), [seconds] * _CLIENTS) for status in part]
 
     seconds = 1 if run.small else 30
     load(seconds / 3)  # to warm up

@@ -18,9 +18,7 @@ def searches(run: Run) -> None:
     run.agree("BFS", np.array_equal(table.drop_nulls("order").sort("order")["d"], ids[order]))
     run.faster("BFS", ours, "scipy's BFS", theirs, 1)
     ours, table = run.timed(lambda: magdb.bfs(mag, first[0], "node"))
-    run.agree(
-        "sub-determined BFS", set(table.drop_nulls("order")["node"]) == set(mag.vertex(ids[order])["node"])
-    )
+    run.agree("sub-determined BFS", set(table.drop_nulls("order")["node"]) == set(mag.vertex(ids[order])["node"]))
     run.faster("BFS, sub-determined", ours, "scipy's BFS", theirs, 1)
 
     theirs, (order, _) = run.timed(lambda: csgraph.depth_first_order(matrix, 0))
@@ -28,9 +26,7 @@ def searches(run: Run) -> None:
     run.agree("DFS", np.array_equal(table.sort("discovery")["d"][: len(order)], ids[order]))
     run.faster("DFS", ours, "scipy's DFS, of the first tree", theirs, 1)
     ours, table = run.timed(lambda: magdb.dfs(mag, "node"))
-    run.agree(
-        "sub-determined DFS", (table["finish"][0] + 1) // 2 == magdb.reach(mag, "node")["reaches"][0] + 1
-    )
+    run.agree("sub-determined DFS", (table["finish"][0] + 1) // 2 == magdb.reach(mag, "node")["reaches"][0] + 1)
     run.faster("DFS, sub-determined", ours, "scipy's DFS, of the first tree", theirs, 1)
 
 
@@ -43,7 +39,5 @@ def aggregation(run: Run) -> None:
     ours, merged = run.timed(lambda: mag.subdetermine("airport"), 21)
     theirs, peer = run.timed(lambda: pymnet.aggregate(network, (1, 2)), 3)
     expected = {(a, b): weight for a, b, weight in peer.edges if a != b}
-    run.agree(
-        "aggregation", {(a, b): weight for a, b, weight in merged.edges.iter_rows() if weight} == expected
-    )
+    run.agree("aggregation", {(a, b): weight for a, b, weight in merged.edges.iter_rows() if weight} == expected)
     run.faster("the air network aggregated to airports", ours, "pymnet", theirs, 100)

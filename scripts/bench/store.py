@@ -28,9 +28,7 @@ def _usual() -> Iterator[neo4j.Session]:
         neo4j.GraphDatabase.driver(server.uri, auth=(USERNAME, server.password)) as driver,
         driver.session() as session,
     ):
-        session.run(
-            "CREATE CONSTRAINT IF NOT EXISTS FOR (v:Usual) REQUIRE (v.node, v.time) IS UNIQUE"
-        ).consume()
+        session.run("CREATE CONSTRAINT IF NOT EXISTS FOR (v:Usual) REQUIRE (v.node, v.time) IS UNIQUE").consume()
         yield session
 
 

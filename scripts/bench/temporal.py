@@ -69,13 +69,9 @@ def _raphtory(run: Run, file: Any, source: int, table: pl.DataFrame, ours: float
 
     theirs, graph = run.timed(load, 1)
     run.faster("reading the file", run.timed(lambda: magdb.read(file, **CONTACTS))[0], "Raphtory", theirs)
-    theirs, state = run.timed(
-        lambda: raphtory.algorithms.temporally_reachable_nodes(graph, 1000, -1, [source]), 1
-    )
+    theirs, state = run.timed(lambda: raphtory.algorithms.temporally_reachable_nodes(graph, 1000, -1, [source]), 1)
     reached = {
-        node.id
-        for node, value in state.items()
-        if (value.get("reachable_nodes") if isinstance(value, dict) else value)
+        node.id for node, value in state.items() if (value.get("reachable_nodes") if isinstance(value, dict) else value)
     }
     run.agree("Raphtory's reached nodes", reached == set(table.drop_nulls()["node"]))
     run.faster("earliest arrival from one node", ours, "Raphtory's reachable nodes", theirs)
@@ -85,9 +81,7 @@ def centralities(run: Run) -> None:
     file = run.contact_file(1_000) if run.small else run.public("snap/CollegeMsg.txt")
     mag, graph = magdb.read(file, **CONTACTS), pytglib.load_ordered_edge_list(str(file))
     ours, table = run.timed(lambda: magdb.centrality(mag, "closeness", "node"))
-    theirs, values = run.timed(
-        lambda: pytglib.temporal_closeness(graph, pytglib.Distance_Type.Minimum_Hops), 3
-    )
+    theirs, values = run.timed(lambda: pytglib.temporal_closeness(graph, pytglib.Distance_Type.Minimum_Hops), 3)
     run.agree("closeness", np.allclose(table["closeness"] * (table.height - 1), _by_node(graph, values)))
     run.faster("closeness on CollegeMsg", ours, "TGLib", theirs, 10)
 
@@ -97,7 +91,7 @@ def centralities(run: Run) -> None:
     span, count = graph.getTimeInterval(), table.height
     hops = np.array([list(pytglib.minimum_hops(graph, at, span)) for at in range(count)])
     run.agree(
-        "betweenness", np.isclose(table["betweenness"].sum(), (hops[(hops > 0) & (hops < count)] - 1).sum())
+        "betweenness", np.isclose(table["betweenness"].to_numpy().sum(), (hops[(hops > 0) & (hops < count)] - 1).sum())
     )
     theirs, peer = float(_CUT_OFF), "TGLib's edge betweenness, cut off"
     with suppress(subprocess.TimeoutExpired):

@@ -38,11 +38,7 @@ def test_bfs_and_dfs(case):
 def test_degree(case, weighted, separate):
     def total(test):
         return [
-            sum(
-                w if weighted else 1
-                for (u, v), w in case.edges.items()
-                if test(own, case.own(u), case.own(v))
-            )
+            sum(w if weighted else 1 for (u, v), w in case.edges.items() if test(own, case.own(u), case.own(v)))
             for own in case.classes
         ]
 
@@ -68,9 +64,7 @@ def check_paths(case, by, max_wait=None):
                 assert magdb.is_path(case.mag, path)
             else:
                 route = case.route(path)
-                assert all(
-                    case.time(b[0]) - case.time(a[1]) <= max_wait for a, b in itertools.pairwise(route)
-                )
+                assert all(case.time(b[0]) - case.time(a[1]) <= max_wait for a, b in itertools.pairwise(route))
 
 
 @many
@@ -103,9 +97,7 @@ def test_reach_and_closeness(case):
     assert table["reaches"].to_list() == [sum(map(bool, row)) for row in hops]
     assert table["reached_by"].to_list() == [sum(map(bool, column)) for column in zip(*hops, strict=True)]
     closeness = [sum(1 / h for h in row if h) / max(len(hops) - 1, 1) for row in hops]
-    assert magdb.centrality(case.mag, "closeness", case.keep)["closeness"].to_list() == pytest.approx(
-        closeness
-    )
+    assert magdb.centrality(case.mag, "closeness", case.keep)["closeness"].to_list() == pytest.approx(closeness)
 
 
 @settings(max_examples=600)
@@ -154,6 +146,4 @@ def test_the_sweep_and_the_general_way_agree(case):
     ]
     questions += [(magdb.spread, {"within": 3}), (magdb.spread, {"share": 0.5})]
     for analysis, options in questions:
-        assert_frame_equal(
-            analysis(case.mag, keep=case.keep, **options), analysis(general, keep=case.keep, **options)
-        )
+        assert_frame_equal(analysis(case.mag, keep=case.keep, **options), analysis(general, keep=case.keep, **options))

@@ -79,18 +79,14 @@ def test_with_every_aspect_kept_the_results_are_networkxs(case):
         return magdb.centrality(mag, measure, **options)[measure].to_list()
 
     harmonic = nx.harmonic_centrality(graph.reverse())
-    assert ours("closeness") == in_order(
-        graph, {node: total / (len(graph) - 1) for node, total in harmonic.items()}
-    )
+    assert ours("closeness") == in_order(graph, {node: total / (len(graph) - 1) for node, total in harmonic.items()})
     assert ours("betweenness") == in_order(graph, nx.betweenness_centrality(graph, normalized=False))
     assert ours("pagerank", weighted=True) == in_order(graph, nx.pagerank(graph, tol=1e-12, max_iter=1000))
     assert ours("pagerank", alpha=0.5) == in_order(graph, nx.pagerank(graph, 0.5, weight=None, tol=1e-12))
     assert ours("katz") == in_order(graph, nx.katz_centrality(graph, tol=1e-12))
     assert magdb.reach(mag)["reaches"].to_list() == [len(nx.descendants(graph, node)) for node in graph]
     for strong, parts in [(False, nx.weakly_connected_components), (True, nx.strongly_connected_components)]:
-        least = {
-            node: min(graph.nodes[other]["d"] for other in part) for part in parts(graph) for node in part
-        }
+        least = {node: min(graph.nodes[other]["d"] for other in part) for part in parts(graph) for node in part}
         assert magdb.components(mag, strong=strong)["component"].to_list() == [least[node] for node in graph]
 
 
@@ -102,9 +98,7 @@ def test_eigenvector_hub_and_authority_are_networkxs(weighted):
     hubs, authorities = nx.hits(graph, tol=1e-12)
     eigenvector = nx.eigenvector_centrality(graph, tol=1e-12, weight="weight")
     for measure, expected in {"hub": hubs, "authority": authorities, "eigenvector": eigenvector}.items():
-        assert magdb.centrality(mag, measure, weighted=weighted)[measure].to_list() == in_order(
-            graph, expected
-        )
+        assert magdb.centrality(mag, measure, weighted=weighted)[measure].to_list() == in_order(graph, expected)
 
 
 def test_classes_sum_their_vertices_and_top_ranks_them():
@@ -125,8 +119,7 @@ def test_classes_sum_their_vertices_and_top_ranks_them():
 def test_sampled_betweenness_is_seeded_and_unbiased():
     mag = magdb.MAG.from_networkx(nx.karate_club_graph())
     samples = [
-        magdb.centrality(mag, "betweenness", samples=17, seed=seed)["betweenness"][0]
-        for seed in [0, *range(60)]
+        magdb.centrality(mag, "betweenness", samples=17, seed=seed)["betweenness"][0] for seed in [0, *range(60)]
     ]
     assert samples[0] == samples[1] != samples[2]
     assert np.mean(samples) == pytest.approx(magdb.centrality(mag, "betweenness")["betweenness"][0], rel=0.1)
@@ -139,21 +132,16 @@ def test_times_and_lengths_on_a_real_clock():
     mag = magdb.MAG.from_edges(rows, ["node", "time"], couple="time=forward")
     assert magdb.paths(mag, "a", "node", by="duration")["cost"].to_list() == [0, 300, 2700]
     assert [
-        magdb.paths(mag, "a", "node", max_wait=wait)["cost"][2]
-        for wait in ("30m", 1799, dt.timedelta(hours=1))
+        magdb.paths(mag, "a", "node", max_wait=wait)["cost"][2] for wait in ("30m", 1799, dt.timedelta(hours=1))
     ] == [2, None, 2]
-    assert magdb.spread(mag, "node", within="10m", every="1h")["coverage"].to_list() == pytest.approx(
-        [1 / 6, 1 / 6]
-    )
+    assert magdb.spread(mag, "node", within="10m", every="1h")["coverage"].to_list() == pytest.approx([1 / 6, 1 / 6])
     assert magdb.paths(mag.select("time=08:41..08:50"), "a", "node", by="arrival")["cost"].to_list() == [None]
 
 
 @pytest.mark.parametrize("diamonds", [70, 1100])
 def test_route_counts_past_integers_and_floats(diamonds):
     steps = [(0, 1), (0, 2), (1, 3), (2, 3)]
-    mag = magdb.MAG.from_edges(
-        [(3 * at + a, 3 * at + b) for at in range(diamonds) for a, b in steps], ["node"]
-    )
+    mag = magdb.MAG.from_edges([(3 * at + a, 3 * at + b) for at in range(diamonds) for a, b in steps], ["node"])
     values = magdb.centrality(mag, "betweenness")["betweenness"]
     assert values[1] == pytest.approx((3 * diamonds - 2) / 2)
     assert values[30] == pytest.approx(30 * (3 * diamonds - 30))
@@ -196,22 +184,18 @@ def test_an_empty_selection_gives_empty_tables(keep):
         ("spread", {"within": 1}),
         ("spread", {"share": 1, "every": 1}),
     ]
-    assert [ANALYSES[name].function(mag, keep=keep, **options).height for name, options in questions] == [
-        0
-    ] * len(questions)
+    assert [ANALYSES[name].function(mag, keep=keep, **options).height for name, options in questions] == [0] * len(
+        questions
+    )
 
 
 def test_long_chains_need_neither_recursion_nor_a_search_per_root():
     count = 300_000
     nodes = np.arange(count)
     # Each node is a root whose search could run down the whole chain, and asks for a class that it never reaches.
-    chain = pl.DataFrame(
-        {"from_node": 3 * nodes[1:], "from_side": 0, "to_node": 3 * nodes[:-1], "to_side": 0}
-    )
+    chain = pl.DataFrame({"from_node": 3 * nodes[1:], "from_side": 0, "to_node": 3 * nodes[:-1], "to_side": 0})
     near = pl.DataFrame({"from_node": 3 * nodes, "from_side": 0, "to_node": 3 * nodes + 1, "to_side": 0})
-    beyond = pl.DataFrame(
-        {"from_node": 3 * nodes + 1, "from_side": 1, "to_node": 3 * nodes + 2, "to_side": 1}
-    )
+    beyond = pl.DataFrame({"from_node": 3 * nodes + 1, "from_side": 1, "to_node": 3 * nodes + 2, "to_side": 1})
     table = magdb.dfs(magdb.read(pl.concat([chain, near, beyond])), "node")
     assert table["pred"].null_count() == 2 * count
     forward = magdb.read(pl.DataFrame({"source": nodes[:-1], "target": nodes[1:]}))
@@ -224,16 +208,15 @@ count = 100_000
 others, time = np.arange(2 * count) % 200 + 1, np.arange(2 * count)
 inward = time // 200 % 2 == 0
 mag = magdb.read(pl.DataFrame({"source": others * inward, "target": others * ~inward, "time": time}), delay=1)
-print(magdb.centrality(mag, "betweenness", "node")["betweenness"][0], magdb.reach(mag, "node", max_wait=10**6)["reaches"].min())
+print(magdb.centrality(mag, "betweenness", "node")["betweenness"][0])
+print(magdb.reach(mag, "node", max_wait=10**6)["reaches"].min())
 print(magdb.paths(mag, 1, "node", max_wait=10**6)["cost"].max(), magdb.spread(mag, "node", within=1000)["coverage"][0])
 print(resource.getrusage(resource.RUSAGE_SELF).ru_maxrss)
 """
 
 
 def test_a_hub_with_many_contacts_in_and_out_needs_no_table_of_their_pairs():
-    *answers, peak = subprocess.run(
-        [sys.executable, "-c", HUB], capture_output=True, check=True
-    ).stdout.split()
+    *answers, peak = subprocess.run([sys.executable, "-c", HUB], capture_output=True, check=True).stdout.split()
     assert list(map(float, answers)) == pytest.approx([200 * 199, 200, 2, 1])
     assert int(peak) * (1 if sys.platform == "darwin" else 1024) < 1.5e9  # the pairs would take 40 GB
 
@@ -248,9 +231,7 @@ with magdb.progress.watched(lambda title, total: contextlib.nullcontext(lambda s
 
 
 def test_ctrl_c_stops_work_that_would_take_hours():
-    with subprocess.Popen(
-        [sys.executable, "-c", ENDLESS], stdout=subprocess.PIPE, stderr=subprocess.PIPE
-    ) as process:
+    with subprocess.Popen([sys.executable, "-c", ENDLESS], stdout=subprocess.PIPE, stderr=subprocess.PIPE) as process:
         assert process.stdout.readline().strip() == b"Betweenness"
         process.send_signal(signal.SIGINT)
         assert b"KeyboardInterrupt" in process.communicate(timeout=30)[1]

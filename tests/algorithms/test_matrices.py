@@ -26,9 +26,7 @@ def test_matrices_follow_their_definitions(case):
     scale = np.diag([degree**-0.5 if degree else 0 for degree in laplacian(joined).diagonal()])
     assert_allclose(magdb.normalized_laplacian(mag).toarray(), scale @ laplacian(joined) @ scale)
     walks = np.linalg.inv(np.eye(len(vertices)) - 0.1 * joined)
-    assert_allclose(
-        magdb.reachability(mag, case.keep, rho=0.1).toarray(), classes @ walks @ classes.T, atol=1e-12
-    )
+    assert_allclose(magdb.reachability(mag, case.keep, rho=0.1).toarray(), classes @ walks @ classes.T, atol=1e-12)
     reached = [[other in case.bfs(own) for other in case.classes] for own in case.classes]
     assert_array_equal(magdb.reachability(mag, case.keep).toarray() != 0, reached)
 

@@ -58,18 +58,14 @@ def test_a_terminal_gets_an_itinerary_and_progress(write):
         ["b", "9"],
         ["c", "9"],
     ]
-    ring = "source,target\n" + "".join(
-        f"{at},{(at + step) % 15_000}\n" for at in range(15_000) for step in (1, 77)
-    )
+    ring = "source,target\n" + "".join(f"{at},{(at + step) % 15_000}\n" for at in range(15_000) for step in (1, 77))
     text = on_terminal("centrality", write(ring), "betweenness")
     assert "Betweenness" in text and "The first 200 of 15,000 rows" in text
 
 
 def test_a_closed_pipe_ends_quietly(write):
     file = write("source,target\n" + "".join(f"{at},{at + 1}\n" for at in range(50_000)))
-    done = subprocess.run(
-        f"'{MAGDB}' degree '{file}' | head -n 1", shell=True, capture_output=True, text=True
-    )
+    done = subprocess.run(f"'{MAGDB}' degree '{file}' | head -n 1", shell=True, capture_output=True, text=True)
     assert done.stdout.startswith("node,d,") and [line[:4] for line in done.stderr.splitlines()] == ["Read"]
 
 

@@ -11,9 +11,7 @@ from tests.reference import cases
 from tests.support import FIXTURES, TRANSIT
 
 # Labels that are text to every reader: they hold a letter, and no space at either end.
-LABELS = st.tuples(*[st.text("=+-@'\"(),;#%*<>&\\/|é1 ", max_size=3)] * 2).map(
-    lambda ends: "x".join(ends).strip()
-)
+LABELS = st.tuples(*[st.text("=+-@'\"(),;#%*<>&\\/|é1 ", max_size=3)] * 2).map(lambda ends: "x".join(ends).strip())
 KINDS = [LABELS, st.integers(-5, 10**17), st.sampled_from([0.5, -1.25, 3.0]), st.dates(dt.date(1900, 1, 1))]
 KINDS += [st.datetimes(dt.datetime(1900, 1, 1), timezones=st.just(zone)) for zone in (None, dt.UTC)]
 
@@ -63,13 +61,9 @@ def test_mpx_keeps_attributes_isolated_vertices_and_the_coupling(data, tmp_path)
 
 
 def test_formulas_are_escaped_and_numbers_are_not(tmp_path, caplog):
-    mag = magdb.read(
-        pl.DataFrame({"source": ["=1+1", "-5"], "target": ["@x", "'=y"], "weight": -2, "+note": "-x"})
-    )
+    mag = magdb.read(pl.DataFrame({"source": ["=1+1", "-5"], "target": ["@x", "'=y"], "weight": -2, "+note": "-x"}))
     magdb.export(mag, tmp_path / "x.csv")
-    assert (
-        tmp_path / "x.csv"
-    ).read_text() == "from_node,to_node,weight,'+note\n-5,''=y,-2.0,'-x\n'=1+1,'@x,-2.0,'-x\n"
+    assert (tmp_path / "x.csv").read_text() == "from_node,to_node,weight,'+note\n-5,''=y,-2.0,'-x\n'=1+1,'@x,-2.0,'-x\n"
     assert "--raw" in caplog.text and magdb.read(tmp_path / "x.csv") == mag
     magdb.export(mag, tmp_path / "x.csv", raw=True)
     assert "\n=1+1,@x," in (tmp_path / "x.csv").read_text()

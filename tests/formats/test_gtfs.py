@@ -22,24 +22,22 @@ def feed(write):
         tables = {
             "stops": "stop_id,stop_name,stop_lat,stop_lon,parent_station\nA,Alpha,1.5,2,\nP1,,,,P\nP2,,,,P",
             "routes": "route_id,route_type\nr0,109\nr1,3",
-            "trips": "route_id,service_id,trip_id\n"
-            + "\n".join(f"r{min(n, 1)},s,t{n}" for n in range(len(trips))),
-            "calendar": "service_id,monday,tuesday,wednesday,thursday,friday,saturday,sunday,start_date,end_date\ns,1,1,0,0,0,0,0,20240304,20240311",
+            "trips": "route_id,service_id,trip_id\n" + "\n".join(f"r{min(n, 1)},s,t{n}" for n in range(len(trips))),
+            "calendar": "service_id,monday,tuesday,wednesday,thursday,friday,saturday,sunday,start_date,end_date\n"
+            "s,1,1,0,0,0,0,0,20240304,20240311",
             "stop_times": "trip_id,arrival_time,departure_time,stop_id,stop_sequence,pickup_type,drop_off_type\n"
             + "\n".join(calls[::-1]),
         }
-        return [write(text, f"feed/inner/{name}.txt") for name, text in (tables | files).items()][0].parents[
-            1
-        ]
+        for name, text in (tables | files).items():
+            file = write(text, f"feed/inner/{name}.txt")
+        return file.parents[1]
 
     return feed
 
 
 def arrivals(folder, source="A", date="2024-03-04", where=None):
     table = magdb.paths(magdb.read(folder, date=date).select(where), source, "stop", by="arrival")
-    return {
-        stop: f"{time:%H:%M}" for stop, time in by_first(table, "cost").items() if time and stop != source
-    }
+    return {stop: f"{time:%H:%M}" for stop, time in by_first(table, "cost").items() if time and stop != source}
 
 
 def test_aspects_attributes_and_the_busiest_day(feed, caplog):
@@ -59,9 +57,7 @@ def test_aspects_attributes_and_the_busiest_day(feed, caplog):
 
 
 def test_calendars(feed):
-    folder = feed(
-        "A 8:00, B 8:10", calendar_dates="service_id,date,exception_type\ns,20240305,2\ns,20240306,1"
-    )
+    folder = feed("A 8:00, B 8:10", calendar_dates="service_id,date,exception_type\ns,20240305,2\ns,20240306,1")
     assert arrivals(folder, date="2024-03-06") == arrivals(folder, date="2024-03-11") == {"B": "08:10"}
     for date in ("2024-03-05", "2024-03-07", "2024-03-12"):
         with pytest.raises(magdb.InputError, match=f"No trip .* runs on {date}"):
@@ -79,9 +75,7 @@ def test_blank_times_and_times_past_midnight(feed):
 
 
 def test_frequencies(feed):
-    folder = feed(
-        "A 0:00, B 0:07", frequencies="trip_id,start_time,end_time,headway_secs\nt0,8:00:00,9:00:00,1200"
-    )
+    folder = feed("A 0:00, B 0:07", frequencies="trip_id,start_time,end_time,headway_secs\nt0,8:00:00,9:00:00,1200")
     assert [arrivals(folder, where=f"time={start}..") for start in ("07:00", "08:21", "08:41")] == [
         {"B": "08:07"},
         {"B": "08:47"},
@@ -118,9 +112,7 @@ def test_transfers_and_stations(feed, rules, expected):
 
 
 def test_a_bad_feed_is_named(feed):
-    with pytest.raises(
-        magdb.InputError, match=r"stop_times\.txt, line 2: arrival_time '8:70:00' is not a time"
-    ):
+    with pytest.raises(magdb.InputError, match=r"stop_times\.txt, line 2: arrival_time '8:70:00' is not a time"):
         magdb.read(feed("A 8:00, B 8:70"))
     with pytest.raises(magdb.InputError, match="goes back in time"):
         magdb.read(feed("A 8:00, B 7:00"))

@@ -59,11 +59,7 @@ def test_the_manual_states_each_limit():
     from magdb.web import limits as web_limits
 
     manual = (ROOT / "docs/limits.md").read_text() + (ROOT / "docs/service.md").read_text()
-    sizes = {
-        name: size for module in (limits, web_limits) for name, size in vars(module).items() if name.isupper()
-    }
+    sizes = {name: size for module in (limits, web_limits) for name, size in vars(module).items() if name.isupper()}
     assert [
-        name
-        for name, size in sizes.items()
-        if f"{size:,}" not in manual and f"{size >> 20:,} MiB" not in manual
+        name for name, size in sizes.items() if f"{size:,}" not in manual and f"{size >> 20:,} MiB" not in manual
     ] == []

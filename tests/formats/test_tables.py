@@ -189,9 +189,7 @@ def test_times(write, times, options, expected):
 
 def test_a_workbooks_cells_keep_their_values(write):
     rows = [["source", "target", "time", "weight", "day"], [1, 2, MARCH, 1 / 3, MARCH.date()]]
-    assert magdb.read(write(workbook(rows), "x.xlsx")).edges.rows() == [
-        (1, MARCH, 2, MARCH, 1 / 3, MARCH.date())
-    ]
+    assert magdb.read(write(workbook(rows), "x.xlsx")).edges.rows() == [(1, MARCH, 2, MARCH, 1 / 3, MARCH.date())]
 
 
 @pytest.mark.parametrize(

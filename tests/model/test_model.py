@@ -63,9 +63,7 @@ def test_a_selection_keeps_isolated_vertices_and_every_d(case, low, length):
     kept = [v for v in case.vertices if low <= v[at] <= low + length]
     assert part.vertices.drop("d").rows() == kept
     assert part.vertices["d"].to_list() == [case.mag.d(v) for v in kept]
-    assert {row[:-1] for row in part.edges.rows()} == {
-        u + v for u, v in case.edges if u in kept and v in kept
-    }
+    assert {row[:-1] for row in part.edges.rows()} == {u + v for u, v in case.edges if u in kept and v in kept}
 
 
 @given(cases())
@@ -74,9 +72,7 @@ def test_a_mag_comes_back_from_its_matrix_up_to_isomorphism(case):
     rebuilt = MAG.from_adjacency(
         magdb.adjacency(mag.padded().select(couple=dict.fromkeys(case.couple, "none"))), mag.tau
     )
-    mapping = {
-        name: {element: at + 1 for at, element in enumerate(mag.elements(name))} for name in mag.aspects
-    }
+    mapping = {name: {element: at + 1 for at, element in enumerate(mag.elements(name))} for name in mag.aspects}
     assert magdb.is_isomorphism(mag.select(couple=dict.fromkeys(case.couple, "none")), rebuilt, mapping)
 
 
@@ -102,8 +98,7 @@ def test_walks_trails_and_paths(nodes, expected):
 def test_text_is_in_natural_order(labels):
     def key(text):
         return [
-            (0, int(run), "") if run[0].isdigit() else (1, 0, run)
-            for run in re.findall("[0-9]+|[^0-9]+", text)
+            (0, int(run), "") if run[0].isdigit() else (1, 0, run) for run in re.findall("[0-9]+|[^0-9]+", text)
         ], text
 
     assert MAG.from_edges([], ["node"], vertices=labels).elements("node").to_list() == sorted(labels, key=key)
@@ -158,9 +153,9 @@ def test_bad_rows_and_options_are_named(options, message):
 
 def test_vertices_and_conditions_as_users_spell_them():
     mag = magdb.read(TRANSIT)
-    assert {
-        mag.d(v) for v in [(2, "Bus", "t1"), "2, Bus, t1", "time=t1,location=2,mode=Bus", ["2", "Bus", "t1"]]
-    } == {2}
+    assert {mag.d(v) for v in [(2, "Bus", "t1"), "2, Bus, t1", "time=t1,location=2,mode=Bus", ["2", "Bus", "t1"]]} == {
+        2
+    }
     assert mag.select(["mode=Bus,Subway", "time=t2..", "time=..t2"]) == mag.select({"time": "t2"})
     assert mag.select("time=t0..t10") == mag
     with pytest.raises(magdb.InputError, match="Did you mean 'Bus'"):
@@ -173,15 +168,11 @@ def test_a_range_of_datetimes_takes_in_the_whole_last_day():
     times = [dt.datetime(2024, 3, day, 8) for day in (1, 2, 3)]
     mag = MAG.from_edges([], ["time"], vertices=times)
     assert mag.select("time=..2024-03-02").vertices["time"].to_list() == times[:2]
-    assert (
-        mag.select({"time": slice(dt.datetime(2024, 3, 2, 8), None)}).vertices["time"].to_list() == times[1:]
-    )
+    assert mag.select({"time": slice(dt.datetime(2024, 3, 2, 8), None)}).vertices["time"].to_list() == times[1:]
 
 
 def test_a_fixed_order_governs_d_ranges_and_time():
-    mag = MAG.from_edges(
-        [("a", "Fri", "b", "Sun")], ["node", "time"], elements={"time": ["Thu", "Fri", "Sat", "Sun"]}
-    )
+    mag = MAG.from_edges([("a", "Fri", "b", "Sun")], ["node", "time"], elements={"time": ["Thu", "Fri", "Sat", "Sun"]})
     assert mag.vertices["d"].to_list() == [3, 8]
     assert mag.select("time=Sat..").vertices["node"].to_list() == ["b"]
     assert magdb.paths(mag, "a", "node", by="duration")["cost"].to_list() == [0, 2]

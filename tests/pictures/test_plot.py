@@ -11,8 +11,7 @@ from tests.support import TRANSIT, cli
 
 def texts(file):
     return {
-        "".join(node.itertext()).strip()
-        for node in ElementTree.parse(file).iter("{http://www.w3.org/2000/svg}text")
+        "".join(node.itertext()).strip() for node in ElementTree.parse(file).iter("{http://www.w3.org/2000/svg}text")
     }
 
 
@@ -29,9 +28,7 @@ def test_each_kind_draws_labels_as_text(kind, tmp_path):
 
 def test_the_default_suits_the_mag():
     mag = magdb.read(TRANSIT)
-    counts = [
-        len(dots(magdb.plot(mag, keep=keep)).get_offsets()) for keep in (None, "location,mode", "location")
-    ]
+    counts = [len(dots(magdb.plot(mag, keep=keep)).get_offsets()) for keep in (None, "location,mode", "location")]
     assert counts == [12, 4, 3]  # a timeline, layers and the aggregate
 
 

@@ -67,6 +67,4 @@ def test_a_jar_that_differs_from_its_pin_is_never_used(repository, write, tmp_pa
 
 
 def test_the_pins_are_those_of_this_version():
-    assert f"org/neo4j/neo4j/{jars.VERSION}/neo4j-{jars.VERSION}.jar" in [
-        pin.path for pin in jars.read_pins()
-    ]
+    assert f"org/neo4j/neo4j/{jars.VERSION}/neo4j-{jars.VERSION}.jar" in [pin.path for pin in jars.read_pins()]

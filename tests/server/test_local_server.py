@@ -79,9 +79,7 @@ def test_it_is_private(server):
     found = status("--show-password")
     sockets = psutil.Process(found["pid"]).net_connections("inet")
     listening = [
-        (s.laddr.ip.removeprefix("::ffff:"), s.laddr.port)
-        for s in sockets
-        if s.status != psutil.CONN_ESTABLISHED
+        (s.laddr.ip.removeprefix("::ffff:"), s.laddr.port) for s in sockets if s.status != psutil.CONN_ESTABLISHED
     ]
     assert set(listening) == {("127.0.0.1", int(found["uri"].rpartition(":")[2]))}
     assert stat.S_IMODE((server.home / "password").stat().st_mode) == 0o600 and "password" not in status()
@@ -174,8 +172,6 @@ def test_a_store_of_format_1_opens_whole_also_when_the_database_is_read_only(ser
         assert rich.history()["revision"].to_list() == [2, 3] and rich.pull(revision=2) == magdb.read(
             FIXTURES / "format1.parquet"
         )
-        assert (
-            rich.pull().vertices["stop"].unique().sort().to_list() == ["Sé", "a"] and rich.check().is_empty()
-        )
+        assert rich.pull().vertices["stop"].unique().sort().to_list() == ["Sé", "a"] and rich.check().is_empty()
         assert rich.result("x_in_degree").select("stop", "x_in_degree").rows() == [("Sé", 1), ("a", 1)]
         assert rich.rollback(2).vertices_added == 1

@@ -18,9 +18,7 @@ def run(query, **parameters):
 
 
 def _native(properties):
-    return {
-        key: value.to_native() if hasattr(value, "to_native") else value for key, value in properties.items()
-    }
+    return {key: value.to_native() if hasattr(value, "to_native") else value for key, value in properties.items()}
 
 
 def graph(name):
@@ -59,7 +57,5 @@ def leftovers(name):
     )
     return (
         nodes[0][0]
-        + run("SHOW INDEXES YIELD labelsOrTypes WHERE labelsOrTypes = [$name] RETURN count(*)", name=name)[0][
-            0
-        ]
+        + run("SHOW INDEXES YIELD labelsOrTypes WHERE labelsOrTypes = [$name] RETURN count(*)", name=name)[0][0]
     )

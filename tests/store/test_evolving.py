@@ -47,9 +47,7 @@ def test_the_store_always_equals_its_surviving_rows_read_at_once(db, monkeypatch
             mag = magdb.read(frame(state["rows"]), **state["options"])
             vertices, edges = plain.expected(mag)
             for vertex in vertices.values():
-                vertex.update(
-                    {"group": state["groups"][vertex["node"]]} if vertex["node"] in state["groups"] else {}
-                )
+                vertex.update({"group": state["groups"][vertex["node"]]} if vertex["node"] in state["groups"] else {})
             return mag, (vertices, edges)
 
         def note(self, change):

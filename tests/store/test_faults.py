@@ -103,9 +103,7 @@ def test_compacting_keeps_the_present(db, name, fault):
         stored.rollback(stored.revision)
         met, _ = suffer("compact", name, fault, stage)
         assert state_of(db, name) == magdb.read(BASE)
-        assert all(
-            stored.pull(revision=number) == magdb.read(BASE) for number in stored.history()["revision"]
-        )
+        assert all(stored.pull(revision=number) == magdb.read(BASE) for number in stored.history()["revision"])
         if not met:
             break
     assert stored.history().height == 1 and stage > 4
@@ -145,9 +143,7 @@ def test_readers_see_the_old_revision_while_a_writer_works(db, name):
     stored = db.load(name, BASE)
     with paused(name):
         assert plain.run(f"MATCH (v:{name} {{node: 'b', time: 1}}) RETURN v.d") == [[2]]  # already renumbered
-        assert stored.pull() == magdb.read(BASE) and stored.pull("node=b") == magdb.read(BASE).select(
-            "node=b"
-        )
+        assert stored.pull() == magdb.read(BASE) and stored.pull("node=b") == magdb.read(BASE).select("node=b")
         assert stored.info()["revision"] == 1
         with magdb.connect(wait=0.3) as hasty, pytest.raises(magdb.BusyError):
             hasty[name].pull(cypher=f"MATCH (v:{name}) RETURN v")
@@ -188,7 +184,8 @@ def test_a_writer_that_lost_its_lock_can_do_no_more(db, name):
             rival = pool.submit(db.load, name, rows("de7"))
             until(
                 lambda: plain.run(
-                    "SHOW TRANSACTIONS YIELD status, currentQuery AS q WHERE status STARTS WITH 'Blocked' AND q CONTAINS 'MagFence' RETURN 1"
+                    "SHOW TRANSACTIONS YIELD status, "
+                    "currentQuery AS q WHERE status STARTS WITH 'Blocked' AND q CONTAINS 'MagFence' RETURN 1"
                 )
             )
         rival.result()

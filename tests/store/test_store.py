@@ -59,9 +59,9 @@ def test_the_public_shape(db, transit):
         "MATCH (c:MagClass {_mag: $n, _keep: 'location', location: 2}) RETURN c.d, c.stop_in_degree",
         n=transit.name,
     ) == [[2, 14]]
-    assert plain.run(
-        "MATCH (m:Mag {name: $n}) RETURN m.format, m.revision, m.aspects, m.tau", n=transit.name
-    ) == [[1, 1, ["location", "mode", "time"], [3, 2, 3]]]
+    assert plain.run("MATCH (m:Mag {name: $n}) RETURN m.format, m.revision, m.aspects, m.tau", n=transit.name) == [
+        [1, 1, ["location", "mode", "time"], [3, 2, 3]]
+    ]
     indexed = plain.run(
         "SHOW INDEXES YIELD labelsOrTypes AS l, properties AS p WHERE l = [$n] RETURN p", n=transit.name
     )
@@ -191,9 +191,7 @@ def test_bad_requests_are_named_and_change_nothing(db, transit, write):
         f"Did you mean '{transit.name}'": lambda: db[transit.name.upper()],
         "letters, digits": lambda: db.load("a`) DETACH DELETE n //", TRANSIT),
         "uses that label": lambda: db.load("MagVertex", TRANSIT),
-        "line 3: the weight 'heavy'": lambda: db.load(
-            "never", write("source,target,weight\n1,2,3\n2,3,heavy")
-        ),
+        "line 3: the weight 'heavy'": lambda: db.load("never", write("source,target,weight\n1,2,3\n2,3,heavy")),
         "Invalid input 'RETRUN'": lambda: db.cypher("RETRUN 1"),
         "--allow-writes": lambda: db.cypher("CREATE (:Never)"),
         "This query writes": lambda: transit.pull(cypher="MATCH (v) SET v.x = 1 RETURN v"),
@@ -233,8 +231,7 @@ def test_the_recipes(db):
     stored.write(magdb.degree(mag, "location"), "stop")
     stored.write(magdb.bfs(mag, (2, "Bus", "t1")), "bfs")
     answers = {
-        title: db.cypher(text).rows()
-        for title, text in queries.read_file(queries.FOLDER / "recipes.cypher").items()
+        title: db.cypher(text).rows() for title, text in queries.read_file(queries.FOLDER / "recipes.cypher").items()
     }
     assert answers == {
         "stored_mags": [(["location", "mode", "time"], [3, 2, 3])],
@@ -253,9 +250,9 @@ def test_the_air_network_end_to_end(db, name, data):
     assert (info["tau"], info["vertices"], info["edges"]) == ([110, 14, 7057], 48_339, 66_195)
     stored.write(magdb.degree(mag, "airport"), "x", of=mag)
     stored.write(magdb.bfs(mag, "GRU", "airport"), "gru", of=mag)
-    degrees = (
-        "MATCH (c:MagClass {_mag: $n, airport: 'GRU'}) RETURN c.x_in_degree, c.x_out_degree, c.x_self_degree"
-    )
+    degrees = "MATCH (c:MagClass {_mag: $n, airport: 'GRU'}) RETURN c.x_in_degree, c.x_out_degree, c.x_self_degree"
     assert plain.run(degrees, n=name) == [[6857, 6834, 5226]]
-    distances = "MATCH (c:MagClass {_mag: $n}) WHERE c.gru_distance > 0 RETURN c.gru_distance AS at, count(*) ORDER BY at"
+    distances = (
+        "MATCH (c:MagClass {_mag: $n}) WHERE c.gru_distance > 0 RETURN c.gru_distance AS at, count(*) ORDER BY at"
+    )
     assert plain.run(distances, n=name) == [[1, 33], [2, 49], [3, 17]]

@@ -28,9 +28,7 @@ CHANGES = {
 
 def after(kind):
     """The MAG that a change leaves."""
-    source = {"load": BASE, "append": [BASE, MORE], "remove": BASE[1:], "replace": MORE.drop("time")}.get(
-        kind
-    )
+    source = {"load": BASE, "append": [BASE, MORE], "remove": BASE[1:], "replace": MORE.drop("time")}.get(kind)
     return None if source is None else magdb.read(source)
 
 

@@ -62,16 +62,12 @@ def test_selections_formats_and_pages(http):
     assert ([row["d"] for row in page.json()["rows"]], page.headers["X-Total-Rows"]) == ([6, 7], "18")
     table = magdb.degree(magdb.read(TRANSIT))
     assert ask(None, accept="application/json;q=0.5, text/csv").text == table.write_csv()
-    assert pl.read_ipc_stream(
-        io.BytesIO(ask({}, accept="application/vnd.apache.arrow.stream").content)
-    ).equals(table)
+    assert pl.read_ipc_stream(io.BytesIO(ask({}, accept="application/vnd.apache.arrow.stream").content)).equals(table)
 
 
 def test_loading_writing_and_a_fresh_cache(http, db, name):
     rows = [{"a": "x", "b": "y", "t": 1}]
-    created = http.post(
-        f"/api/mags/{name}/edges", json={"rows": rows, "aspects": "node=a:b,time=t", "delay": 1}
-    ).json()
+    created = http.post(f"/api/mags/{name}/edges", json={"rows": rows, "aspects": "node=a:b,time=t", "delay": 1}).json()
     assert (created["revision"], created["edges_added"]) == (1, 1)
     assert len(http.post(f"/api/mags/{name}/degree", json={"keep": "node"}).json()["rows"]) == 2
     upload = {"files": {"file": ("more.csv", b"a;b;t\ny;z;2\n;;3\n")}, "data": {"skip_bad_rows": "true"}}
@@ -174,9 +170,12 @@ def test_foreign_hosts_and_origins(http, url):
 
 def test_read_only_by_default_and_a_token_when_set(url):
     with service(env={"MAGDB_TOKEN": "open sesame", "MAGDB_HOSTS": "graphs.example"}) as other:
-        assert [
-            httpx.get(other + path).status_code for path in ("/api/mags", "/page/analyses", "/health", "/")
-        ] == [401, 401, 200, 200]
+        assert [httpx.get(other + path).status_code for path in ("/api/mags", "/page/analyses", "/health", "/")] == [
+            401,
+            401,
+            200,
+            200,
+        ]
         assert httpx.get(other + "/api/mags", headers={"authorization": "Bearer open"}).status_code == 401
         with httpx.Client(
             base_url=other, headers={"authorization": "Bearer open sesame", "host": "graphs.example"}

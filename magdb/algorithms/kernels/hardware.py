@@ -11,9 +11,7 @@ LANES = 16  # 32-bit values in a cache line
 intrinsic: Any = _intrinsic
 
 
-def _address(
-    context: Any, builder: Any, array_type: Any, array: Any, index_type: Any, index: Any, stride: int
-) -> Any:
+def _address(context: Any, builder: Any, array_type: Any, array: Any, index_type: Any, index: Any, stride: int) -> Any:
     data = context.make_array(array_type)(context, builder, array).data
     offset = context.cast(builder, index, index_type, types.intp)
     return builder.gep(data, [builder.mul(offset, offset.type(stride))])
@@ -23,12 +21,10 @@ def _prefetch(typing: Any, array: Any, index: Any) -> Any:
     """prefetch(array, index): start loading that element of the flat array. Any index is harmless."""
 
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> None:
-        address = builder.bitcast(
-            _address(context, builder, array, values[0], index, values[1], 1), cgutils.voidptr_t
-        )
+        address = builder.bitcast(_address(context, builder, array, values[0], index, values[1], 1), cgutils.voidptr_t)
         word = cgutils.int32_t
         kind = ir.FunctionType(ir.VoidType(), [cgutils.voidptr_t, word, word, word])
-        function = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
+        function = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")  # type: ignore[no-untyped-call]
         builder.call(function, [address, word(0), word(3), word(1)])  # to read, keep it near, as data
 
     return types.void(array, index), emit
@@ -52,9 +48,7 @@ def _lower(typing: Any, into: Any, row: Any, other: Any, other_row: Any, extra: 
         )
         single = builder.insert_element(vector(None), values[4], cgutils.int32_t(0))
         old = builder.load(target, align=4)
-        offer = builder.add(
-            builder.load(source, align=4), builder.shuffle_vector(single, single, vector([0] * LANES))
-        )
+        offer = builder.add(builder.load(source, align=4), builder.shuffle_vector(single, single, vector([0] * LANES)))
         better = builder.icmp_signed("<", offer, old)
         builder.store(builder.select(better, offer, old), target, align=4)
         bits = builder.bitcast(better, ir.IntType(LANES))

@@ -66,9 +66,7 @@ def earliest_arrivals(
 
 
 @kernel
-def least_costs(
-    tail: Array, head: Array, cost: Array, bounds: Array, slot_class: Array, source: int
-) -> Array:
+def least_costs(tail: Array, head: Array, cost: Array, bounds: Array, slot_class: Array, source: int) -> Array:
     """The least cost at each slot, or infinity."""
     state = np.where(slot_class == source, 0.0, np.inf)
     for stretch in range(len(bounds) - 1):
@@ -120,9 +118,7 @@ def best_journeys(start: Array, end: Array, own: Array, ticks: Array, classes: i
 
 
 @kernel
-def reach_bits(
-    tail: Array, head: Array, bounds: Array, slot_class: Array, lane: Array
-) -> tuple[Array, Array]:
+def reach_bits(tail: Array, head: Array, bounds: Array, slot_class: Array, lane: Array) -> tuple[Array, Array]:
     """How many classes each lane reaches, and how many lanes reach each class, itself included.
 
     `lane` gives each source class its bit.

@@ -7,9 +7,7 @@ from magdb.algorithms.kernels.hardware import prefetch
 
 
 @kernel
-def breadth_first(
-    indptr: Array, indices: Array, ids: Array, source: int, scratch: Array, results: Array
-) -> None:
+def breadth_first(indptr: Array, indices: Array, ids: Array, source: int, scratch: Array, results: Array) -> None:
     """Fill the rows of `results` with the distance, the predecessor's id and the rank of each vertex found."""
     seen = np.zeros(len(ids) // 64 + 1, np.uint64)  # as bits, this stays in the processor's cache
     queue, parent = scratch[0].view(np.uint32), scratch[1].view(np.uint32)
@@ -24,7 +22,7 @@ def breadth_first(
             successor = np.uint32(indices[edge])
             word, bit = successor >> np.uint32(6), np.uint64(successor & np.uint32(63))
             queue[tail], parent[tail] = successor, head  # kept only if it is new: no branch to mispredict
-            tail += np.int64(~(seen[word] >> bit) & np.uint64(1))
+            tail += 0 if seen[word] >> bit & np.uint64(1) else 1
             seen[word] |= np.uint64(1) << bit
         head += 1
     # The results are written in vertex order, since scattering three wide columns costs more than the search.

@@ -36,14 +36,9 @@ class Calendar:
         """The first day with the most of `runs`, which has a `service_id` for each."""
         counts = runs.group_by("service_id").len()
         # More trips can run than a week before only just after a service starts or a special day.
-        starts = (
-            pl.concat([self._weekly["start_date"], self._dates["date"]]).unique().to_physical().to_numpy()
-        )
+        starts = pl.concat([self._weekly["start_date"], self._dates["date"]]).unique().to_physical().to_numpy()
         numbers = np.unique(starts[:, None] + np.arange(8))
         days = pl.Series(numbers[numbers <= (dt.date.max - dt.date(1970, 1, 1)).days]).cast(pl.Date).to_list()
-        totals = [
-            counts["len"].filter(counts["service_id"].is_in(self.services(day).implode())).sum()
-            for day in days
-        ]
-        busiest: dt.date = days[int(np.argmax(totals))]
+        totals = [counts["len"].filter(counts["service_id"].is_in(self.services(day).implode())).sum() for day in days]
+        busiest: dt.date = days[totals.index(max(totals))]
         return busiest

@@ -71,9 +71,7 @@ def _trips(feed: Feed) -> pl.DataFrame:
     trips = trips.unique("trip_id", keep="last", maintain_order=True).join(
         routes, on="route_id", how="left", maintain_order="left"
     )
-    return feed.reject("trips.txt", trips, pl.col("mode").is_null(), "route_id", "is not in routes.txt").drop(
-        "line"
-    )
+    return feed.reject("trips.txt", trips, pl.col("mode").is_null(), "route_id", "is not in routes.txt").drop("line")
 
 
 def _stop_times(feed: Feed, trips: pl.DataFrame) -> pl.DataFrame:
@@ -86,9 +84,7 @@ def _stop_times(feed: Feed, trips: pl.DataFrame) -> pl.DataFrame:
     calls = feed.reject(name, calls, pl.col("stop_id").is_null(), "stop_id", "is blank")
     calls = feed.typed(name, calls, {"stop_sequence": "count"})
     calls = feed.typed(name, calls, {"arrival_time": "time", "departure_time": "time"}, blank=True)
-    calls = calls.unique(["trip_id", "stop_sequence", "stop_id"], keep="last").sort(
-        "trip_id", "stop_sequence", "line"
-    )
+    calls = calls.unique(["trip_id", "stop_sequence", "stop_id"], keep="last").sort("trip_id", "stop_sequence", "line")
     calls = calls.with_columns(
         stop="stop_id",
         arrives=pl.coalesce("arrival_time", "departure_time"),
@@ -97,9 +93,7 @@ def _stop_times(feed: Feed, trips: pl.DataFrame) -> pl.DataFrame:
         alights=pl.col("drop_off_type").ne_missing("1"),
     )
     calls = _interpolated(_past_midnight(calls))
-    calls = feed.reject(
-        name, calls, pl.col("arrives").is_null(), "trip_id", "has no time at its first or last stop"
-    )
+    calls = feed.reject(name, calls, pl.col("arrives").is_null(), "trip_id", "has no time at its first or last stop")
     early = (pl.col("departs") < pl.col("arrives")) | (
         pl.col("arrives") < pl.col("departs").cum_max().shift().over("trip_id")
     )
@@ -114,9 +108,7 @@ def _past_midnight(calls: pl.DataFrame) -> pl.DataFrame:
         at_the_stop=(pl.col("arrives") - pl.col("departs") > DAY // 2).fill_null(False).cast(pl.Int64),
     )
     days = (pl.col("on_the_way") + pl.col("at_the_stop")).cum_sum().over("trip_id")
-    return calls.with_columns(
-        pl.col("arrives") + (days - pl.col("at_the_stop")) * DAY, pl.col("departs") + days * DAY
-    )
+    return calls.with_columns(pl.col("arrives") + (days - pl.col("at_the_stop")) * DAY, pl.col("departs") + days * DAY)
 
 
 def _interpolated(calls: pl.DataFrame) -> pl.DataFrame:
@@ -124,9 +116,7 @@ def _interpolated(calls: pl.DataFrame) -> pl.DataFrame:
     if not calls["arrives"].null_count():
         return calls
     distance = pl.col("shape_dist_traveled").cast(pl.Float64, strict=False)
-    usable = (
-        (distance.is_finite().fill_null(False) & (distance.diff().fill_null(1) > 0)).all().over("trip_id")
-    )
+    usable = (distance.is_finite().fill_null(False) & (distance.diff().fill_null(1) > 0)).all().over("trip_id")
     calls = calls.with_columns(along=pl.when(usable).then(distance).otherwise(pl.int_range(pl.len())))
     known = pl.when(pl.col("arrives").is_not_null()).then("along")
     start, end = known.forward_fill().over("trip_id"), known.backward_fill().over("trip_id")
@@ -134,9 +124,7 @@ def _interpolated(calls: pl.DataFrame) -> pl.DataFrame:
         pl.col("departs").forward_fill().over("trip_id"),
         pl.col("arrives").backward_fill().over("trip_id"),
     )
-    guess = (
-        (left + (due - left) * (pl.col("along") - start) / (end - start)).round().cast(pl.Int64, strict=False)
-    )
+    guess = (left + (due - left) * (pl.col("along") - start) / (end - start)).round().cast(pl.Int64, strict=False)
     return calls.with_columns(pl.col("arrives", "departs").fill_null(guess))
 
 
@@ -148,12 +136,8 @@ def _runs(feed: Feed, trips: pl.DataFrame) -> pl.DataFrame:
     repeats = feed.reject(name, repeats, pl.col("headway_secs") == 0, "headway_secs", "is not above 0")
     count = ((pl.col("end_time") - pl.col("start_time")) // pl.col("headway_secs")).clip(0).sum()
     limits.within(int(repeats.select(count).item()), limits.TIMETABLE_ROWS // 10, "repeated trips")
-    starts = repeats.select("trip_id", start=pl.int_ranges("start_time", "end_time", "headway_secs")).explode(
-        "start"
-    )
-    once = trips.join(repeats, on="trip_id", how="anti").with_columns(
-        trip="trip_id", shift=pl.lit(0, pl.Int64)
-    )
+    starts = repeats.select("trip_id", start=pl.int_ranges("start_time", "end_time", "headway_secs")).explode("start")
+    once = trips.join(repeats, on="trip_id", how="anti").with_columns(trip="trip_id", shift=pl.lit(0, pl.Int64))
     start = pl.col("start")
     clock = pl.format(
         "{}:{}:{}",

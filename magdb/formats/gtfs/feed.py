@@ -46,38 +46,26 @@ class Feed:
         def describe(row: int) -> str:
             return f"{self.name}/{name}, line {rows['line'][row]}: {column} {shown(rows[column][row] or '')} {problem}"
 
-        return rows.filter(
-            self.context.bad.reject(rows.select(bad.fill_null(True)).to_series().to_numpy(), describe)
-        )
+        return rows.filter(self.context.bad.reject(rows.select(bad.fill_null(True)).to_series().to_numpy(), describe))
 
-    def typed(
-        self, name: str, rows: pl.DataFrame, kinds: dict[str, str], blank: bool = False
-    ) -> pl.DataFrame:
+    def typed(self, name: str, rows: pl.DataFrame, kinds: dict[str, str], blank: bool = False) -> pl.DataFrame:
         """With those columns as a count, a date, or a time in seconds. With `blank`, they may be empty."""
         for column, kind in kinds.items():
             text = pl.col(column)
             if kind == "time":
                 part = text.str.extract_groups(r"^([0-9]{1,3}):([0-5]?[0-9])(?::([0-5]?[0-9]))?$").struct
                 value = (
-                    part[0].cast(pl.Int64) * 3600
-                    + part[1].cast(pl.Int64) * 60
-                    + part[2].cast(pl.Int64).fill_null(0)
+                    part[0].cast(pl.Int64) * 3600 + part[1].cast(pl.Int64) * 60 + part[2].cast(pl.Int64).fill_null(0)
                 )
             elif kind == "date":
                 value = (
-                    text.str.replace_all("-", "")
-                    .str.extract("^([1-9][0-9]{7})$")
-                    .str.to_date("%Y%m%d", strict=False)
+                    text.str.replace_all("-", "").str.extract("^([1-9][0-9]{7})$").str.to_date("%Y%m%d", strict=False)
                 )
             else:
                 value = text.str.extract(r"^([0-9]{1,12})(?:\.0*)?$").cast(pl.Int64)
             rows = rows.with_columns(value=value)
             bad = pl.col("value").is_null() & (text.is_not_null() | (not blank))
-            rows = (
-                self.reject(name, rows, bad, column, f"is not a {kind}")
-                .drop(column)
-                .rename({"value": column})
-            )
+            rows = self.reject(name, rows, bad, column, f"is not a {kind}").drop(column).rename({"value": column})
         return rows
 
     def day(self) -> dt.date | None:

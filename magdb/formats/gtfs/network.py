@@ -22,18 +22,12 @@ _ASPECTS = ("stop", "mode", "trip", "time")
 
 
 def draft_of(feed: Feed, day: dt.date, calls: pl.DataFrame) -> Draft:
-    stops = feed.table(
-        "stops.txt", ["stop_id"], ["stop_name", "stop_lat", "stop_lon", "parent_station"], required=True
-    )
+    stops = feed.table("stops.txt", ["stop_id"], ["stop_name", "stop_lat", "stop_lon", "parent_station"], required=True)
     stops = stops.unique("stop_id", keep="last", maintain_order=True).drop("line").rename({"stop_id": "stop"})
     calls = calls.with_columns(full=pl.col("boards") & pl.col("alights"))
     leaving, reaching = _rides(calls)
-    leaving = leaving.with_columns(
-        trip=pl.when("full").then("trip").otherwise(pl.lit(PLATFORM)), time="departs"
-    )
-    reaching = reaching.with_columns(
-        trip=pl.when("full").then("trip").otherwise(pl.lit(EXIT)), time="arrives"
-    )
+    leaving = leaving.with_columns(trip=pl.when("full").then("trip").otherwise(pl.lit(PLATFORM)), time="departs")
+    reaching = reaching.with_columns(trip=pl.when("full").then("trip").otherwise(pl.lit(EXIT)), time="arrives")
     aboard = leaving.filter("full").unique(_ASPECTS)
     platforms = calls.select("stop", "mode").unique().rename({"stop": "next_stop", "mode": "next_mode"})
     changes = (
@@ -52,16 +46,12 @@ def draft_of(feed: Feed, day: dt.date, calls: pl.DataFrame) -> Draft:
         "board": (aboard.with_columns(trip=pl.lit(PLATFORM)), aboard),
         "change": (alighting, changed),
     }
-    origins = pl.concat(
-        origin.select(*_ASPECTS, "route", kind=pl.lit(kind)) for kind, (origin, _) in parts.items()
-    )
+    origins = pl.concat(origin.select(*_ASPECTS, "route", kind=pl.lit(kind)) for kind, (origin, _) in parts.items())
     targets = pl.concat(target.select(_ASPECTS) for _, target in parts.values())
     midnight = (day - dt.date(1970, 1, 1)).days * 86_400
     ends = {name: [origins[name], targets[name]] for name in _ASPECTS}
     ends["time"] = [((seconds + midnight) * 1_000_000).cast(LOCAL) for seconds in ends["time"]]
-    draft = Draft(
-        "gtfs", feed.name, np.zeros(origins.height, dtype=np.int64), ends, targets["time"] - origins["time"]
-    )
+    draft = Draft("gtfs", feed.name, np.zeros(origins.height, dtype=np.int64), ends, targets["time"] - origins["time"])
     draft.attributes = [origins["kind"], origins["route"]]
     draft.annotations = [stops.with_columns(pl.col("stop_lat", "stop_lon").cast(pl.Float64, strict=False))]
     draft.couple, draft.time, draft.undirected = ["time=forward:elapsed"], "time", False
@@ -91,18 +81,12 @@ def _changes(feed: Feed, stops: pl.DataFrame, calls: pl.DataFrame) -> pl.DataFra
     free = free.select("stop", "next_stop", seconds=pl.lit(0, pl.Int64), forbidden=False, rank=-1)
 
     narrow = [f"{side}_{kind}_id" for side in ("from", "to") for kind in ("route", "trip")]
-    rules = feed.table(
-        "transfers.txt", ["transfer_type"], ["from_stop_id", "to_stop_id", "min_transfer_time", *narrow]
-    )
-    rules = feed.typed(
-        "transfers.txt", rules, {"transfer_type": "count", "min_transfer_time": "count"}, blank=True
-    )
+    rules = feed.table("transfers.txt", ["transfer_type"], ["from_stop_id", "to_stop_id", "min_transfer_time", *narrow])
+    rules = feed.typed("transfers.txt", rules, {"transfer_type": "count", "min_transfer_time": "count"}, blank=True)
     kind = pl.col("transfer_type").fill_null(0)
     general = rules.filter(pl.all_horizontal(pl.col(narrow).is_null()), kind <= 3)
     if general.height < rules.height:
-        log.warning(
-            f"Left out {counted(rules.height - general.height, 'transfer rule')} for single routes or trips."
-        )
+        log.warning(f"Left out {counted(rules.height - general.height, 'transfer rule')} for single routes or trips.")
     names = pl.concat(
         [served.select("stop", name="stop", rank=1), served.select("stop", name="parent_station", rank=0)]
     )
@@ -114,9 +98,5 @@ def _changes(feed: Feed, stops: pl.DataFrame, calls: pl.DataFrame) -> pl.DataFra
         forbidden=kind == 3,
         rank=pl.col("rank") + pl.col("rank_right"),
     )
-    chosen = (
-        pl.concat([free, ruled])
-        .sort("rank", "forbidden", "seconds")
-        .unique(["stop", "next_stop"], keep="last")
-    )
+    chosen = pl.concat([free, ruled]).sort("rank", "forbidden", "seconds").unique(["stop", "next_stop"], keep="last")
     return chosen.filter(~pl.col("forbidden")).select("stop", "next_stop", "seconds")

@@ -193,9 +193,7 @@ class StoredMAG:
 
     def result(self, name: str) -> pl.DataFrame:
         """A property that `write` stored, such as `stop_in_degree`, as a table like an analysis's."""
-        return pull.steadily(
-            self._runner, self.name, lambda state: results.read(self._runner, self.name, state, name), True
-        )
+        return results.read(self._runner, self.name, name)
 
     def remove(
         self, source: Source | None = None, *, where: Where = None, detach: bool = False, **reading: Any

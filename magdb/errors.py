@@ -72,5 +72,5 @@ def require(module: str, extra: str) -> ModuleType:
     except ImportError as error:
         raise MagError(
             f"This needs {module}, from magdb's extra '{extra}'. "
-            f"In magdb's source folder, run: pip install '.[{extra}]'"
+            f"In a clone, run: pip install '.[{extra}]' (or pip install 'magdb[{extra}] @ git+URL')"
         ) from error

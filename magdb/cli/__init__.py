@@ -1,5 +1,6 @@
 """The command line: parse, call the library, print. Heavy imports wait until a command runs."""
 
+import io
 import os
 import sys
 
@@ -10,6 +11,8 @@ from magdb.errors import MagError
 
 
 def main() -> None:
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")
     try:
         try:
             run()

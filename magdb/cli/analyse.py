@@ -36,6 +36,8 @@ def _register(name: str) -> None:
     def analyse(
         mag_or_file: Target, scope: Scope, extras: Extras, output: Output, wait: Wait = None, **options: Any
     ) -> None:
+        if output.file and output.file.exists() and output.file.resolve() == Path(mag_or_file).resolve():
+            raise InputError(f"-o would overwrite {mag_or_file}, which is being analysed. Name another file.")
         with opened(mag_or_file, scope, wait) as (mag, stored):
             table = jobs.run(name, mag, options, extras, stored, shlex.join(["magdb", *sys.argv[1:]]))
         if options.get("target") is not None and output.style is None and output.kind() == "table":

@@ -10,8 +10,9 @@ from magdb.errors import InputError, listing, shown
 from magdb.formats import settings, times
 from magdb.formats.draft import Context, Draft, named
 from magdb.formats.header import column_at
-from magdb.formats.values import warn_of_lookalikes
+from magdb.formats.values import warn_of_lookalikes, warn_of_odd_times
 from magdb.model.annotations import keys_of, stack
+from magdb.model.arrays import Integers
 from magdb.model.core import Core
 from magdb.model.elements import LOCAL, UTC, type_name
 from magdb.model.rows import Rows, build, end_columns
@@ -40,11 +41,29 @@ def assemble(drafts: Sequence[Draft], context: Context, like: Core | None) -> Co
         rules = replace(rules, reading={**rules.reading, "date_order": order})
 
     rows = work.rows()
-    summed = draft.adds_up and context.given.duplicates is None
-    core, tally = build(rows, replace(rules, duplicates="sum") if summed else rules)
-    _report(core, draft, listing(work.names) if len(drafts) > 1 else draft.name, tally.rows)
-    tally.report(core.rules)
-    return replace(core, rules=rules) if summed else core
+    if draft.adds_up and rules.duplicates == "last":
+        rows = _added_up(rows, rules, work.draft.lines.astype(np.int64) // _FILE)
+    core, tally = build(rows, rules)
+    _report(core, draft, listing(work.names) if len(drafts) > 1 else draft.name, len(work.draft.lines))
+    tally.report(rules)
+    return core
+
+
+def _added_up(rows: Rows, rules: Rules, file: Integers) -> Rows:
+    """With the repeats within each file as one row that has their total weight."""
+    edges, count = rows.edges, rows.edges.height
+    places = [name for name in rules.aspects if name != rules.time]
+    ends = [edges.select(**{name: f"{side}_{name}" for name in places}) for side in ("from", "to")]
+    origin, target = np.split(pl.concat(ends).to_struct().rank("dense").to_numpy(), 2)
+    swap = (origin > target) & (False if rows.undirected is None else rows.undirected)
+    key = [pl.lit(pl.Series(v)) for v in (file, np.where(swap, target, origin), np.where(swap, origin, target))]
+    key += [pl.col(f"{side}_{rules.time}") for side in ("from", "to") if rules.time]
+    group = pl.struct(**{str(at): part for at, part in enumerate(key)})
+    last = edges.select(group.is_last_distinct()).to_series().to_numpy()
+    if repeats := count - int(last.sum()):
+        log.warning(f"Added up {counted(repeats, 'repeated link')}.")
+    summed = edges.with_columns(pl.sum("weight").over(group)).filter(last)
+    return replace(rows, edges=summed, undirected=None if rows.undirected is None else rows.undirected[last])
 
 
 class _Assembly:
@@ -59,7 +78,7 @@ class _Assembly:
 
     def _place(self, row: int) -> str:
         file, line = divmod(int(self.draft.lines[row]), _FILE)
-        return f"{self.names[file]}, line {line}"
+        return f"{self.names[file]}, {self.draft.unit} {line}"
 
     def _drop_blank_ends(self) -> None:
         blank = {
@@ -129,6 +148,13 @@ class _Assembly:
             if wanted
             else f", like the others (--type {name}=text takes any)"
         )
+
+        if values.dtype.is_temporal() and values.null_count():
+            hint += " (a time zone is an offset such as +01:00, Unix times are seconds, and see --date-order)"
+        if self.like and name != self.rules.time and raw.dtype == pl.String and values.dtype == pl.Int64:
+            respelled = raw.filter(values.cast(pl.String) != raw)
+            if len(respelled):
+                log.warning(f"{what} is stored as integers, so {shown(respelled[0])} is read as a number.")
 
         starts = np.cumsum([0, *map(len, pieces)])
         *ends, declared, listed = (
@@ -242,6 +268,8 @@ def _merged(drafts: Sequence[Draft], context: Context, like: Core | None) -> Dra
 
 def _report(core: Core, draft: Draft, name: str, rows: int) -> None:
     rules = core.rules
+    if draft.rules:  # a whole MAG was not interpreted
+        return
     aspects = ", ".join(f"{a.name} ({len(a):,}, {a.type})" for a in core.numbering.aspects)
     mixed = isinstance(draft.undirected, np.ndarray) and draft.undirected.any()
     direction = "undirected" if rules.undirected else "partly undirected" if mixed else "directed"
@@ -251,12 +279,12 @@ def _report(core: Core, draft: Draft, name: str, rows: int) -> None:
     )
     for aspect in core.numbering.aspects:
         warn_of_lookalikes(aspect.name, aspect.elements)
-    if (
-        rules.time
-        and len(rules.aspects) > 1
-        and not draft.rules
-        and all(c.aspect != rules.time for c in rules.couplings)
-    ):
+        if aspect.name == rules.time and not aspect.fixed:
+            warn_of_odd_times(aspect.name, aspect.elements)
+    kinds = (column for column in core.attributes if column.name.lower() == "type" and column.dtype == pl.String)
+    if not rules.undirected and any((column.str.to_lowercase() == "undirected").any() for column in kinds):
+        log.warning("A column says Undirected, but each row is read as one edge. --undirected makes it two.")
+    if rules.time and len(rules.aspects) > 1 and all(c.aspect != rules.time for c in rules.couplings):
         places = [aspect for aspect in rules.aspects if aspect != rules.time]
         if not (core.numbering.project(core.origin, places) == core.numbering.project(core.target, places)).any():
             log.warning(

@@ -48,6 +48,7 @@ class Draft:
     time: str | None = None
     adds_up: bool = False
     rules: Rules | None = None
+    unit: str = "line"
 
     def filter(self, mask: Mask) -> "Draft":
         if mask.all():
@@ -67,6 +68,8 @@ class Draft:
                 f"{self.name} has the aspects {listing(self.ends)}, so --aspects takes {len(self.ends)} "
                 f"different names; got {listing(names)}."
             )
+        if set(names) == set(self.ends):  # the same names in another order ask for that order
+            return replace(self, ends={name: self.ends[name] for name in names})
         new = dict(zip(self.ends, names, strict=True))
 
         def table(old: pl.DataFrame) -> pl.DataFrame:
@@ -95,7 +98,7 @@ def from_grid(format: str, grid: Grid, ends: dict[str, list[int]], weight: int |
     """A draft whose columns lie at fixed positions."""
     columns = {name: [grid[at] for at in positions] for name, positions in ends.items()}
     given = None if weight is None or weight >= len(grid.columns) else grid[weight]
-    return Draft(format, grid.name, grid.lines, columns, given, time="time" if "time" in ends else None)
+    return Draft(format, grid.name, grid.lines, columns, given, time="time" if "time" in ends else None, unit=grid.unit)
 
 
 def named(columns: Iterable[pl.Series], names: Iterable[str], taken: Iterable[str] = ()) -> list[pl.Series]:

@@ -5,7 +5,7 @@ import io
 import itertools
 import re
 from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import polars as pl
@@ -30,6 +30,7 @@ class Grid:
     columns: list[pl.Series]
     lines: Integers
     widths: Integers
+    unit: str = "line"  # or "row", where there are no lines
 
     def __len__(self) -> int:
         return len(self.lines)
@@ -43,7 +44,9 @@ class Grid:
     def filter(self, mask: Mask) -> "Grid":
         if mask.all():
             return self
-        return Grid(self.name, [c.filter(mask) for c in self.columns], self.lines[mask], self.widths[mask])
+        return replace(
+            self, columns=[c.filter(mask) for c in self.columns], lines=self.lines[mask], widths=self.widths[mask]
+        )
 
     def filled(self, start: int = 0) -> Mask:
         """The rows with a value in any column from `start` on."""
@@ -80,7 +83,7 @@ class BadRows:
 
     def drop(self, grid: Grid, bad: Mask, reason: str | Callable[[int], str]) -> Grid:
         def describe(row: int) -> str:
-            return f"{grid.name}, line {grid.lines[row]}: {reason if isinstance(reason, str) else reason(row)}"
+            return f"{grid.name}, {grid.unit} {grid.lines[row]}: {reason if isinstance(reason, str) else reason(row)}"
 
         return grid.filter(self.reject(bad, describe))
 
@@ -90,10 +93,12 @@ class BadRows:
         return self.drop(grid, bad, lambda row: f"{counted(int(grid.widths[row]), 'value')}, where a row is {layout}")
 
 
-def tidy(name: str, columns: Iterable[pl.Series], lines: Integers, widths: Integers | None = None) -> Grid:
+def tidy(
+    name: str, columns: Iterable[pl.Series], lines: Integers, widths: Integers | None = None, unit: str = "line"
+) -> Grid:
     """A grid of trimmed cells, without blank rows."""
     cells = [_trimmed(column) if column.dtype == pl.String else column for column in columns]
-    grid = Grid(name, cells, lines, np.broadcast_to(len(cells), len(lines)) if widths is None else widths)
+    grid = Grid(name, cells, lines, np.broadcast_to(len(cells), len(lines)) if widths is None else widths, unit)
     return grid.filter(grid.filled())
 
 

@@ -23,6 +23,7 @@ _SIDES = [
     ("dep", "arr"),
 ]
 _NODE_PAIRS = [*_SIDES[:9], ("u", "v"), ("i", "j"), ("node1", "node2"), ("node_1", "node_2")]
+_COORDINATES = {"lat", "lon", "lng", "long", "latitude", "longitude"}  # these describe an end
 _SINGLES = {"layer": ("layer",), "time": ("time", "timestamp", "t")}
 
 
@@ -111,7 +112,7 @@ def _paired(header: Sequence[str], strict: bool) -> dict[str, list[int]]:
                 {m[1] for cell in folded if (m := re.fullmatch(form.format(side=side, name="(.+)"), cell))}
                 for side in (first, second)
             ]
-            for name in sorted(sides[0] & sides[1]):
+            for name in sorted(sides[0] & sides[1] - _COORDINATES):
                 found.setdefault(name, [at(form.format(side=side, name=name)) for side in (first, second)])
             if (
                 strict

@@ -84,14 +84,16 @@ def describe(source: Source) -> str:
     return ", ".join(names)[:200].encode(errors="replace").decode()
 
 
-def _context(given: Reading, like: Core | None) -> Context:
-    options = settings.inherit(given, like)
-    return Context(options, given, BadRows(options.skip_bad_rows), Spelling(options.decimal, options.date_order))
+def _context(options: Reading, given: Reading, like: Core | None) -> Context:
+    stored = [] if like is None else [*like.attributes, *(column for table in like.annotations for column in table)]
+    texts = frozenset(column.name for column in stored if column.dtype == pl.String)
+    spelling = Spelling(options.decimal, options.date_order, text_attributes=texts)
+    return Context(options, given, BadRows(options.skip_bad_rows), spelling)
 
 
 def read_core(source: Source, given: Reading, like: Core | None) -> Core:
     """With `like`, the outline of a stored MAG, the result has its aspects, types and rules."""
-    context = _context(given, like)
+    context = _context(settings.inherit(given, like), given, like)
     opened = [_open(one, context) for one in _sources(source)]
     if like is None and given == Reading() and len(opened) == 1 and isinstance(opened[0], Core):
         return opened[0]
@@ -128,7 +130,8 @@ def _open(source: Any, context: Context) -> Opened:
     if file.data.startswith(b"\xd0\xcf\x11\xe0"):
         raise InputError(f"{file.name} is an old or a protected Excel file. Save it as .xlsx or CSV.")
     file = decoded(file, context.options.encoding)
-    if context.given.format in (None, "table") and re.match(rb'\s*(\[\s*[\[{\]]|\{\s*["}])', file.data[:4096]):
+    is_json = file.base.lower().endswith((".json", ".jsonl")) and file.data.strip()
+    if context.given.format in (None, "table") and (is_json or re.match(rb'\s*(\[\s*[\[{\]]|\{\s*["}])', file.data)):
         return file.name, jsonrows.read(file)
     check_line_length(file)
     return file
@@ -182,7 +185,7 @@ def _from_core(core: Core, context: Context) -> Draft:
 
 def read_attributes(source: Source, given: Reading, like: Core) -> pl.DataFrame:
     """A table of vertex attributes, with its aspect columns named and typed as in `like`."""
-    context = Context(given, given, BadRows(given.skip_bad_rows), Spelling(given.decimal, given.date_order))
+    context = _context(given, given, like)
     opened, names = _open(source, context), like.numbering.names
     types = {aspect.name: aspect.elements.dtype for aspect in like.numbering.aspects}
     if isinstance(opened, Core):

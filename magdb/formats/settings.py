@@ -68,9 +68,11 @@ def inherit(given: Reading, like: Core | None) -> Reading:
 
 def rules_of(draft: Draft, context: Context, like: Core | None, fixed: list[str]) -> Rules:
     options = context.options
-    if like is not None:
-        return replace(like.rules, fixed=(*like.rules.fixed, *fixed)).coupled(options.couple)
     base = draft.rules or Rules(tuple(draft.ends))
+    undirected = base.undirected or bool(np.all(direction(draft, context, like)))
+    if like is not None:  # a file that states directed edges makes the MAG a directed one
+        undirected = like.rules.undirected and (undirected or not len(draft.lines))
+        return replace(like.rules, fixed=(*like.rules.fixed, *fixed), undirected=undirected).coupled(options.couple)
     time = options.time or draft.time
     found = {"format": None if draft.rules else draft.format, "date_order": context.spelling.date_order}
     reading = {name: _kept_form(name, found.get(name) or getattr(options, name)) for name in _INHERITED}
@@ -78,7 +80,7 @@ def rules_of(draft: Draft, context: Context, like: Core | None, fixed: list[str]
         tuple(draft.ends),
         time,
         fixed=(*base.fixed, *fixed),
-        undirected=base.undirected or bool(np.all(direction(draft, context, None))),
+        undirected=undirected,
         duplicates=options.duplicates or base.duplicates,
         reading=dict(base.reading) | {name: value for name, value in reading.items() if value is not None},
     ).coupled(draft.couple)

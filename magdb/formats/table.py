@@ -161,7 +161,7 @@ def has_header(first: Sequence[str], grid: Grid, layout: Layout, context: Contex
 
 def from_frame(name: str, frame: pl.DataFrame, mapper: Mapper) -> Table:
     layout = mapped(name, mapper, frame.columns)
-    grid = grids.tidy(name, map(as_attribute, named(frame, frame.columns)), np.arange(1, frame.height + 1))
+    grid = grids.tidy(name, map(as_attribute, named(frame, frame.columns)), np.arange(1, frame.height + 1), unit="row")
     return Table([column.strip() for column in frame.columns], grid, layout)
 
 
@@ -171,6 +171,8 @@ def sound_rows(table: Table, context: Context) -> Grid:
     if len(grid) and grid[0].dtype == pl.String and (again := grid[0].eq_missing(header[0])).any():
         for at in layout.used:
             again &= grid[at].cast(pl.String).eq_missing(header[at])
+        if again.any():
+            log.info(f"{grid.name}: left out {counted(int(again.sum()), 'repeat')} of the header.")
         grid = grid.filter(~again.to_numpy())
     width = max((at + 1 for at, cell in enumerate(header) if cell), default=len(header))
     bad = (grid.widths <= max(layout.used, default=0)) | grid.filled(len(header))

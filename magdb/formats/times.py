@@ -125,6 +125,17 @@ def _with_clock(parts: pl.DataFrame, day: pl.Series, spellings: pl.Series, what:
     )
 
 
+def are_clock_times(text: pl.Series) -> bool:
+    return bool(len(text)) and bool(text.str.contains(r"(?i)^[0-9]{1,2}:[0-9]{2}(:[0-9]{2})?\s?([ap]\.?m\.?)?$").all())
+
+
+def clock_times(text: pl.Series, what: str) -> pl.Series:
+    """Times of day, on 1970-01-01. A timetable's 25:10 is on the day after."""
+    hour = text.str.extract("^([0-9]+)").cast(pl.Int64)
+    today = "1970-01-01 " + (hour % 24).cast(pl.String) + text.str.replace("^[0-9]+", "")
+    return (moments(today, "ymd", what)[0].cast(pl.Int64) + hour // 24 * 86_400_000_000).cast(LOCAL)
+
+
 def from_unix(seconds: pl.Series) -> pl.Series:
     """UTC datetimes, null outside the years 1 to 9999."""
     seconds = seconds.set(~seconds.is_between(-62_135_596_800, 253_402_300_799).fill_null(True), None)

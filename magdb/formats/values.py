@@ -25,6 +25,7 @@ class Spelling:
     date_order: str | None = None
     dots_are_decimal: bool = True
     typed: bool = False
+    text_attributes: frozenset[str] = frozenset()  # those that are stored as text, whatever they look like here
 
     def numbers(self, text: pl.Series, what: str) -> pl.Series:
         return numbers.numbers(text, self.decimal, self.dots_are_decimal, what)
@@ -47,6 +48,11 @@ class Spelling:
 
     def _infer_time(self, text: pl.Series, what: str) -> pl.Series:
         sample = text.gather_every(len(text) // 1000 + 1)
+        if times.are_clock_times(sample) and times.are_clock_times(text):
+            if text.str.len_bytes().n_unique() == 1 and not text.str.contains("(?i)m").any():
+                return text  # spelled alike, they are in order as they stand
+            log.warning(f"{what} holds times of day, which are read as on 1970-01-01.")
+            return times.clock_times(text, what)
         if (
             2 * sample.str.contains(times.LOOKS_LIKE_DATE + r"(?:[^0-9]|$)").sum() > len(sample)
             and not sample.str.contains(r"^[0-9]{1,3}(\.[0-9]{3})+(,[0-9]+)?$").all()
@@ -81,6 +87,8 @@ class Spelling:
             return raw
         if dtype == pl.String:
             return raw.cast(pl.String)
+        if raw.dtype == pl.String and dtype in ("datetime", LOCAL) and times.are_clock_times(raw):
+            return times.clock_times(raw, what)
         if raw.dtype == pl.String:
             is_number = isinstance(dtype, pl.DataType) and dtype.is_numeric()
             raw = self.numbers(raw, what) if is_number else self._infer_time(raw, what)
@@ -98,7 +106,7 @@ class Spelling:
 
     def attribute(self, raw: pl.Series) -> pl.Series:
         """Numbers, ISO times or true and false if the whole column is; otherwise the text as it stands."""
-        if raw.dtype != pl.String or self.typed or raw.null_count() == len(raw):
+        if raw.dtype != pl.String or self.typed or raw.name in self.text_attributes or raw.null_count() == len(raw):
             return as_attribute(raw)
         if (values := numbers.exact_integers(raw)) is not None:
             return values
@@ -122,6 +130,26 @@ class Spelling:
             if values.null_count() == raw.null_count():
                 return values.alias(raw.name)
         return raw
+
+
+def warn_of_odd_times(aspect: str, elements: pl.Series) -> None:
+    """Where the order, or the lengths of time, may not be what the user means."""
+    if elements.dtype == pl.String and times.are_clock_times(elements):
+        log.warning(
+            f"{listing([aspect])} is read as text, so lengths of time count its steps. "
+            f"--type {aspect}=datetime reads it as a clock."
+        )
+    elif elements.dtype == pl.String and elements.str.replace_all("[0-9]+", "0").n_unique() > 1:
+        log.warning(
+            f"{listing([aspect])} is text, and ordered by its spelling: {listing(elements)}. "
+            f"Give the true order with --elements {aspect}=FIRST,SECOND,..."
+        )
+    # A spreadsheet counts days from 1900, and shows the count when a cell loses its format.
+    elif elements.dtype == pl.Float64 and len(elements) and elements.is_between(30_000, 60_000).all():
+        log.warning(
+            f"{listing([aspect])} is read as plain numbers. If {elements[0]} is a spreadsheet's date, "
+            "format the column as dates there, and save it again."
+        )
 
 
 def warn_of_lookalikes(aspect: str, elements: pl.Series) -> None:

@@ -79,7 +79,7 @@ def _sheet(book: Any, sheet: str, name: str, context: Context, mapper: Mapper) -
         # As text, a number keeps only nine decimals, so those cells are read again as numbers.
         exact = book.load_sheet(sheet, header_row=None, skip_rows=0, dtypes="float").to_polars()
         columns = (_text(text[start:], number[start:]) for text, number in zip(cells, exact, strict=True))
-        return grids.tidy(name, columns, np.arange(start, cells.height) + 1)
+        return grids.tidy(name, columns, np.arange(start, cells.height) + 1, unit="row")
 
     below = grid(at + 1)
     if has_header(header, below, layout, context):

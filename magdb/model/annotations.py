@@ -4,7 +4,7 @@ from collections.abc import Collection, Iterable, Sequence
 
 import polars as pl
 
-from magdb.errors import InputError, listing
+from magdb.errors import InputError, listing, shown
 from magdb.model.elements import as_attribute, as_elements
 
 
@@ -21,6 +21,8 @@ def attribute_columns(table: pl.DataFrame, names: Iterable[str], reserved: Itera
     columns = []
     for name in names:
         column = table.get_column(name)
+        if "\0" in name or len(name) > 1_000:
+            raise InputError(f"An attribute cannot be called {shown(name)}.")
         if column.null_count() < len(column):
             columns.append(as_attribute(column.alias(free_name(name, taken | (set(table.columns) - {name})))))
             taken.add(columns[-1].name)
@@ -56,8 +58,19 @@ def merge(tables: Iterable[pl.DataFrame], aspects: Sequence[str]) -> tuple[pl.Da
         values = attribute_columns(table, [n for n in table.columns if n not in keys], [*aspects, "d"])
         if values:
             clean = pl.DataFrame([*(as_elements(table[key], key) for key in keys), *values])
+            for finer in (other for other in groups if set(other) > set(keys)):
+                groups[finer] = [_overridden(earlier, clean, keys) for earlier in groups[finer]]
             groups.setdefault(keys, []).append(clean)
-    return tuple(_latest(stack(groups[keys]), keys) for keys in sorted(groups, key=lambda k: (len(k), k)))
+    merged = (_latest(stack(groups[keys]), keys) for keys in sorted(groups, key=lambda k: (len(k), k)))
+    return tuple(table for table in merged if table.height)
+
+
+def _overridden(earlier: pl.DataFrame, later: pl.DataFrame, keys: tuple[str, ...]) -> pl.DataFrame:
+    """`earlier` without the values that `later`, which has fewer keys, gives anew."""
+    for name in set(earlier.columns) & set(later.columns) - set(keys):
+        given = later.drop_nulls(name).select(keys).to_struct().implode()
+        earlier = earlier.with_columns(pl.when(~pl.struct(keys).is_in(given)).then(name))
+    return earlier
 
 
 def _latest(table: pl.DataFrame, keys: tuple[str, ...]) -> pl.DataFrame:

@@ -34,6 +34,10 @@ class Duration:
 def parse_duration(value: object, option: str) -> Duration:
     if isinstance(value, dt.timedelta):
         value = f"{value // dt.timedelta(microseconds=1)}us"
+    if re.search(r"[0-9] ?M\b", str(value)):
+        raise InputError(
+            f"{option} {shown(value)} could be minutes or months. Write m for minutes; months have no one length."
+        )
     text = str(value).strip().lower()
     if re.fullmatch(_NUMBER, text):
         return Duration(Fraction(text), has_unit=False)

@@ -18,12 +18,16 @@ from magdb.model.core import Core
 from magdb.model.elements import in_order
 from magdb.model.numbering import Keep, Numbering, split_list
 from magdb.model.rows import merge_weights
+from magdb.progress import log
 
 Where = str | Sequence[str] | Mapping[str, object] | None
 
 
-def conditions(numbering: Numbering, where: Where) -> dict[str, Mask]:
-    """For each aspect that `where` names, which of its elements pass."""
+def conditions(numbering: Numbering, where: Where, careful: bool = False) -> dict[str, Mask]:
+    """For each aspect that `where` names, which of its elements pass.
+
+    `careful` is for removing, where a slip costs data: a range needs an end, and on text one that exists.
+    """
     pairs: Iterable[tuple[str, object]]
     if isinstance(where, Mapping):
         pairs = where.items()
@@ -31,7 +35,7 @@ def conditions(numbering: Numbering, where: Where) -> dict[str, Mask]:
         pairs = [_parse(numbering, text) for text in ([where] if isinstance(where, str) else where or ())]
     masks: dict[str, Mask] = {}
     for name, wanted in pairs:
-        mask = _passing(numbering[name], wanted)
+        mask = _passing(numbering[name], wanted, careful)
         masks[name] = masks[name] & mask if name in masks else mask
     return masks
 
@@ -49,13 +53,18 @@ def _parse(numbering: Numbering, text: str) -> tuple[str, object]:
     return name, wanted
 
 
-def _passing(aspect: Aspect, wanted: object) -> Mask:
+def _passing(aspect: Aspect, wanted: object, careful: bool) -> Mask:
     mask = np.zeros(len(aspect), dtype=bool)
     many = isinstance(wanted, Iterable) and not isinstance(wanted, str)
     for item in wanted if many else [wanted]:  # type: ignore[attr-defined]
         if isinstance(item, slice):
             if item.step is not None:
                 raise InputError(f"A range of {shown(aspect.name)} takes no step.")
+            ends = [end for end in (item.start, item.stop) if end is not None]
+            if careful and not ends:
+                raise InputError(f"The range of {shown(aspect.name)} has no end, so it would remove everything.")
+            for end in ends if careful and not aspect.by_value else ():
+                aspect.code(end)
             start = 0 if item.start is None else _bound(aspect, item.start, upper=False)
             stop = len(aspect) if item.stop is None else _bound(aspect, item.stop, upper=True)
             if start > stop:
@@ -77,6 +86,7 @@ def _bound(aspect: Aspect, value: object, upper: bool) -> int:
         return (bisect.bisect_right if upper else bisect.bisect_left)(aspect.elements, element)  # type: ignore[call-overload,no-any-return,unused-ignore]
     if aspect.fixed or aspect.find(value) is not None:
         return aspect.code(value) + upper
+    log.warning(f"{shown(value)} is no element of {shown(aspect.name)}, so its spelling places the range's end.")
     return in_order(pl.concat([aspect.elements, pl.Series([element])])).index_of(element) or 0
 
 

@@ -12,6 +12,7 @@ from magdb.model.arrays import Ids, Mask, locate, pair_order, run_starts
 from magdb.model.core import Core
 from magdb.model.rows import end_columns
 from magdb.model.tables import core_from, tables_of
+from magdb.progress import counted, log
 from magdb.store import catalog, changes, graph, history, indexes, scan
 from magdb.store.catalog import Head
 from magdb.store.changes import Change, Edit, commit
@@ -134,6 +135,10 @@ def repair(runner: Runner, name: str, detach: bool) -> Change:
                 f"cannot be adopted. Mend it in Cypher, or undo all edits: magdb rollback {name} {head.state.revision}"
             )
         edit = Edit("repair", "; ".join(wrong), old, _adopted(old, edges, vertices))
+        if restored := int(Plan.between(found.picture, edit.new).vertices.changed.sum()):
+            log.warning(
+                f"An attribute cannot be taken away, so {counted(restored, 'vertex gets', 'vertices get')} it back."
+            )
         return _settle(lease, head, edit, found, detach)
 
 

@@ -16,7 +16,7 @@ from magdb.model.core import Core
 from magdb.model.elements import TYPES
 from magdb.model.numbering import Numbering
 from magdb.model.rules import Rules
-from magdb.model.tables import from_bytes
+from magdb.model.tables import annotations_in, from_bytes
 from magdb.store import queries
 from magdb.store.lease import Lease
 from magdb.store.queries import query
@@ -98,9 +98,11 @@ class Head:
 
     @property
     def outline(self) -> Core:
-        """A MAG with its aspects, elements and rules, and no vertex."""
-        none = np.empty(0, dtype=np.int64)
-        return Core(self.numbering, self.revision.rules, none, none, np.empty(0))
+        """A MAG with its aspects, elements, rules and the types of its attributes, and no vertex."""
+        none, revision = np.empty(0, dtype=np.int64), self.revision
+        attributes = tuple(pl.DataFrame(schema=revision.edge_attributes))
+        tables = annotations_in({name: pl.DataFrame(schema=revision.schema(name)) for name in revision.tables})
+        return Core(self.numbering, revision.rules, none, none, np.empty(0), attributes, annotations=tuple(tables))
 
 
 def _state(name: str, version: object, text: object) -> State:

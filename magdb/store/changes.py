@@ -255,6 +255,7 @@ def recover(lease: Lease) -> State | None:
             )
             graph.apply(lease, plan, graph.doomed_by(lease, plan, loses_elements=False), 0)
             if plan.vertices.added.any():  # a vertex that had gone comes back without its results
+                log.warning("Vertices that had been deleted are back, without results or properties set in Cypher.")
                 results = {prefix: result | {"complete": False} for prefix, result in results.items()}
                 catalog.write_state(lease, replace(state, results=results))
     history.sweep(lease, state)

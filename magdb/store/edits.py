@@ -83,7 +83,7 @@ def remove_edges(runner: Runner, name: str, read: Callable[[Core], Core], detail
 
 def remove_vertices(runner: Runner, name: str, where: Where, detach: bool) -> Change:
     with changes.editing(runner, name) as (lease, head):
-        masks = conditions(head.numbering, where)
+        masks = conditions(head.numbering, where, careful=True)
         if not masks:
             raise InputError("remove needs a file of edges, or a condition with --where.")
         old = current(runner, head)

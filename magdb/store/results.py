@@ -1,5 +1,6 @@
 """Writing an analysis's table back, onto vertices or onto one node per class."""
 
+from contextlib import suppress
 from dataclasses import replace
 from typing import Any, NamedTuple
 
@@ -13,11 +14,12 @@ from magdb.model.elements import as_attribute, column_of
 from magdb.model.mag import Pulled
 from magdb.progress import counted, log
 from magdb.store import catalog, changes, queries, scan, statements
-from magdb.store.catalog import Head, State
+from magdb.store.catalog import Head
 from magdb.store.columns import Lists
 from magdb.store.lease import Lease
+from magdb.store.pull import steadily
 from magdb.store.queries import Fragment, query
-from magdb.store.runner import Runner
+from magdb.store.runner import ReadOnlyError, Runner
 
 
 class _Rows(NamedTuple):
@@ -92,7 +94,7 @@ def write(
 
 
 def _rows(head: Head, table: pl.DataFrame, keep: tuple[str, ...], prefix: str) -> _Rows:
-    values = [as_attribute(c).alias(f"{prefix}_{c.name}") for c in table if c.name not in (*keep, "d")]
+    values = [as_attribute(c.alias(f"{prefix}_{c.name}")) for c in table if c.name not in (*keep, "d")]
     if not keep or not values:
         raise InputError(
             f"A result needs a column for one of the aspects {listing(head.numbering.names)}, and a column "
@@ -130,10 +132,19 @@ def _merge_classes(lease: Lease, head: Head, keep: tuple[str, ...], rows: _Rows)
     lease.run("Writing classes", query("merge_classes", values=values), lists)
 
 
-def read(runner: Runner, mag: str, state: State, name: str) -> pl.DataFrame:
+def read(runner: Runner, mag: str, name: str) -> pl.DataFrame:
+    """Under the writer lock where we may take it, since results have no history to fall back on."""
+    with suppress(ReadOnlyError), changes.editing(runner, mag) as (_, head):
+        return _read(runner, head, name)
+    return steadily(runner, mag, lambda state: _read(runner, catalog.read_head(runner, mag, state), name), True)
+
+
+def _read(runner: Runner, head: Head, name: str) -> pl.DataFrame:
+    mag, state, numbering = head.name, head.state, head.numbering
     owners = {known: result for result in state.results.values() for known in result["properties"]}
     keep = tuple(owners[choose("stored result", name, owners)]["keep"])
-    numbering = catalog.read_head(runner, mag, state).numbering
+    if not owners[name]["complete"]:
+        log.warning(f"{shown(name)} was cut short or is being written, so it may mix old values and new.")
     on_classes = keep != numbering.names
     text = query("read_result", labels=scan.CLASS if on_classes else scan.vertex_labels(mag))
     d, values = runner.read(text, mag=mag, property=name, keep=",".join(keep) if on_classes else None)[0]

@@ -51,8 +51,10 @@ def _as_users_own() -> Iterator[None]:
         if ".Security." in code or ".Database." in code or ".General." in code:
             raise
         raise InputError(f"Neo4j refused the query: {error.message}") from error
-    except (TypeError, ValueError, OverflowError) as error:
-        raise InputError(f"Cannot send this query to Neo4j: {error}") from error
+    except (TypeError, ValueError, OverflowError, RecursionError, exceptions.BrokenRecordError) as error:
+        raise InputError(
+            f"A value of this query does not fit both Python and Neo4j: {error.__cause__ or error}"
+        ) from error
 
 
 def _explain(runner: Runner, text: str, parameters: Parameters) -> tuple[list[str], neo4j.ResultSummary]:
@@ -79,7 +81,10 @@ def screen(runner: Runner, text: str, parameters: Parameters) -> None:
         operator, details = step["operatorType"], str(step.get("args", {}).get("Details", ""))
         # A subquery inside an expression has no operators of its own: it shows only in the details.
         details = details.replace("`", "").lower()
-        called = re.findall(r"\bcall\s+([^\s({]+)", f"call {details}" if "Procedure" in operator else details)
+        called = re.findall(
+            r"(?<![.\w$])call\s+([^\s({]+)(?=\s*(?:\(|yield\b|\}))",
+            f"call {details}" if "Procedure" in operator else details,
+        )
         if (
             re.match("LoadCSV|Show|Terminate|Administration", operator)
             or re.search(r"\bload\s+csv\b", details)
@@ -104,7 +109,8 @@ def run(
         result = session.run(neo4j.Query(text, timeout=seconds), dict(parameters or {}))  # type: ignore[arg-type,unused-ignore]
         keys, rows = result.keys(), list(islice(result, most))
         result.consume()
-    return pl.DataFrame([_column(free_name(key, ()), [plain(row[at]) for row in rows]) for at, key in enumerate(keys)])
+        names = [free_name(key, set(keys) - {key}) for key in keys]
+        return pl.DataFrame([_column(name, [plain(row[at]) for row in rows]) for at, name in enumerate(names)])
 
 
 def plain(value: Any) -> Any:
@@ -138,7 +144,11 @@ def choose(runner: Runner, mag: str, text: str, parameters: Parameters, seconds:
     text, label = text.strip().rstrip(";"), queries.label(mag)
     keys, _ = _explain(runner, text, parameters)
     # The user's own query, known by now to be whole and read-only, is the one text that goes in as it is.
-    if keys and all(re.fullmatch(r"[A-Za-z_]\w*", key) for key in keys) and not text.upper().startswith("CYPHER"):
+    if (
+        keys
+        and all(re.fullmatch(r"(?!magdb_)[A-Za-z_]\w*", key) for key in keys)
+        and not text.upper().startswith("CYPHER")
+    ):
         columns = Fragment(", ".join(f"`{key}`" for key in keys))
         wrapped = query("selected_by_query", query=Fragment(text), columns=columns, label=label)
         with runner.session(write=False) as session, _as_users_own():

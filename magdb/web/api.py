@@ -97,6 +97,8 @@ def router_of(backend: Backend) -> APIRouter:
             if extras.write is not None:
                 check_writable()
             mag = backend.pull(name, Scope(**values_of(body, Scope)))
+            if extras.write is not None and page.limit is None:
+                page.limit = limits.ROWS  # a refusal after the write would belie it
             command = f"POST {analysis} {body.model_dump_json(exclude_defaults=True, by_alias=True)}"[:500]
             return page.answer(
                 jobs.run(analysis, mag, options, extras, backend.stored(name), command, time_limit),

@@ -87,6 +87,12 @@ def test_mistakes(arguments, code, message):
     assert message in done.stderr and done.stdout == ""
 
 
+def test_a_result_does_not_overwrite_its_input(write):
+    file = write("source,target\n1,2\n")
+    assert "would overwrite" in cli("degree", file, "-o", file, code=1).stderr
+    assert file.read_text() == "source,target\n1,2\n"
+
+
 def test_matrices_come_with_their_index(tmp_path):
     cli("matrix", TRANSIT, "adjacency", "--full", "--keep", "location", "-o", tmp_path / "a.mtx")
     assert scipy.io.mmread(tmp_path / "a.mtx").toarray().tolist() == [[2, 2, 0], [2, 10, 2], [0, 2, 2]]

@@ -108,6 +108,7 @@ def test_infomap_links_add_up(write):
         "x.net",
     )
     assert {row[-1] for row in magdb.read(file).edges.rows() if row[1] == row[3]} == {1.5}
+    assert magdb.read([file, file]) == magdb.read(file)  # within a file, and not across two
     mag = magdb.read(file, directed=True)
     assert edges(mag) == {
         ("first one", 1, "b", 1, 0.5),

@@ -134,6 +134,8 @@ def test_frames_streams_and_several_files(write, tmp_path):
             (1, 5, 2, 7, 1),
         ),
         ("x,y,w\na,b,2", {"aspects": "node=1:2", "weight": 3}, ("node",), ("a", "b", 2)),
+        ("from,to,from_lat,to_lat\na,b,1,2", {}, ("node",), ("a", "b", 1, 1, 2)),
+        ("#EDGES\na,b,x", {"aspects": "layer,node", "directed": True}, ("layer", "node"), ("x", "a", "x", "b", 1)),
         ("source,target\n007,8", {"type": "node=integer"}, ("node",), (7, 8, 1)),
         ("source,target\n1.5,2", {}, ("node",), (1.5, 2.0, 1)),
         ("source,target\n1.1,1.10", {}, ("node",), ("1.1", "1.10", 1)),
@@ -178,6 +180,9 @@ MARCH = dt.datetime(2024, 3, 4, 20, 5)
         (["0.1", "0.3"], {"delay": 0.2}, [0.1, 0.3, 0.5]),
         (["2024-03-04 20:59:59"], {"bin": "1h", "delay": "5m"}, [MARCH.replace(minute=0), MARCH]),
         (["2024-03-10"], {"bin": "1w", "delay": "1d"}, [dt.date(2024, 3, 4), dt.date(2024, 3, 5)]),
+        (["08:10", "23:00"], {}, ["08:10", "23:00"]),
+        (["8:10", "08:10", "8:10 AM"], {}, [dt.datetime(1970, 1, 1, 8, 10)]),
+        (["25:10"], {"type": "time=datetime"}, [dt.datetime(1970, 1, 2, 1, 10)]),
         (["t10", "t2"], {}, ["t2", "t10"]),
         (["2"], {"elements": "time=1..3"}, [1, 2, 3]),
     ],
@@ -213,6 +218,7 @@ def test_a_workbooks_cells_keep_their_values(write):
         ("source,target,time\na,b,2024-01-01T10:00Z\na,b,2024-01-01T11:00", {}, "mixes times with an offset"),
         ("source,target,time\na,b,2024-01-01", {"delay": "1h"}, "whole days"),
         ("source,target,time\na,b,1", {"delay": "-1"}, "not negative"),
+        ("source,target,time\na,b,1", {"bin": "1M"}, "minutes or months"),
         ("source,target\na,b", {"bin": "1h"}, "need a time aspect"),
         ("source,target\nМосква,Тверь".encode("cp1251"), {}, "--encoding"),
         ("x,y\na,b", {"aspects": "node=1:2"}, "--header or --no-header"),
@@ -220,6 +226,8 @@ def test_a_workbooks_cells_keep_their_values(write):
         ("1 2 3 4\n", {}, "comune.*muxviz.*snap"),
         (gzip.compress(CLEAN.encode())[:-9], {}, "cut short"),
         (zipped(a="", b=""), {}, "should hold one network"),
+        ('[{"source": 1, "target": 2, "weight": "x"}]', {}, "row 1: the weight 'x'"),
+        ('[{"source": 1, "target": 2, "a\\u0000": 3}]', {}, "cannot be called"),
         ('[{"source": 1, "target": 2},]', {}, "line 1: not valid JSON"),
     ],
 )
@@ -243,6 +251,20 @@ def test_what_was_understood_left_out_and_alike_is_said(write, caplog):
         "differ only in case",
     ]:
         assert said in caplog.text
+
+
+@pytest.mark.parametrize(
+    ("text", "warning"),
+    [
+        ("source,target,time\na,b,45365.5", "spreadsheet's date"),
+        ("source,target,time\na,b,08:00", "--type time=datetime"),
+        ("source,target,time\na,b,Mon\na,b,Fri", "'Fri', 'Mon'. Give the true order"),
+        ("Source,Target,Type\na,b,Undirected", "--undirected"),
+    ],
+)
+def test_a_likely_misunderstanding_gets_a_warning(write, caplog, text, warning):
+    magdb.read(write(text))
+    assert warning in caplog.text
 
 
 def test_waiting_is_suggested_where_no_edge_waits(write, caplog):

@@ -164,6 +164,19 @@ def test_attributes_widen_and_narrow_again_on_rollback(db, name, write):
     assert stored.pull().edges["size"].dtype == pl.Int64 and stored.check().is_empty()
 
 
+def test_a_text_attribute_keeps_its_spelling_in_an_append(db, name, write):
+    db.load(name, write("source,target,version\n1,2,beta\n"))
+    assert db.load(name, write("source,target,version\n2,3,1.10\n")).pull().edges["version"][1] == "1.10"
+
+
+def test_a_directed_layer_makes_an_undirected_mag_directed(db, name, write):
+    files = [write("a,b,w\n", "1.mpx"), write("#LAYERS\nf,DIRECTED\n#EDGES\nc,a,f\n", "2.mpx")]
+    for file in files:
+        stored = db.load(name, file)
+    assert not stored.remove(write("source,target,layer\na,c,f\n")).changed
+    assert stored.pull() == magdb.read(files)
+
+
 def test_declared_vertices_outlive_their_edges_also_through_parquet(db, name, tmp_path):
     mag = magdb.MAG.from_edges([("a", "b"), ("b", "c")], ["node"], vertices=["c", "z"])
     magdb.export(db.load(name, mag).pull(), tmp_path / "x.parquet")
@@ -247,10 +260,12 @@ def test_repair_adopts_an_edited_attribute_and_refuses_a_vertex_without_elements
     plain.run(f"MATCH (v:{transit.name} {{d: 2}}) SET v.name = 'Hub'")
     transit.repair()
     assert transit.pull().vertices["name"].drop_nulls().to_list()[:2] == ["Hub", "Centre"]
+    transit.annotate(pl.DataFrame({"location": [2], "name": ["Square"]}))
+    assert set(transit.pull().vertices["name"]) == {None, "Square"}
     plain.run(f"CREATE (:MagVertex:{transit.name} {{location: 'two'}})")
     with pytest.raises(magdb.InputError, match="cannot be adopted"):
         transit.repair()
-    transit.rollback(3)
+    transit.rollback(4)
     assert transit.check().is_empty()
 
 

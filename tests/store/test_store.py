@@ -197,6 +197,8 @@ def test_bad_requests_are_named_and_change_nothing(db, transit, write):
         "This query writes": lambda: transit.pull(cypher="MATCH (v) SET v.x = 1 RETURN v"),
         "must return vertices": lambda: transit.pull(cypher="RETURN 1 AS one"),
         "revisions 1 to 1, not 2": lambda: transit.pull(revision=2),
+        "would remove everything": lambda: transit.remove(where="time=.."),
+        "Did you mean 't2'": lambda: transit.remove(where="time=T2.."),
         "A prefix": lambda: transit.write(table, "a b"),
         "other result already": lambda: transit.write(table.rename({"in_degree": "degree"}), "a_in"),
         "more than one row": lambda: transit.write(pl.concat([table, table]), "b"),

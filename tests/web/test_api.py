@@ -102,6 +102,9 @@ def test_loading_writing_and_a_fresh_cache(http, db, name):
             403,
             "cannot name a file",
         ),
+        ("cypher", {"query": "RETURN datetime('0001-01-01T00:00+10:00')"}, 400, "does not fit"),
+        ("cypher", {"query": "RETURN date('+10000-01-01')"}, 400, "does not fit"),
+        ("cypher", {"query": "RETURN $a", "params": {"a": json.loads("[" * 600 + "]" * 600)}}, 400, "does not fit"),
         ("cypher", {"query": "RETRUN"}, 400, "Invalid input"),
         ("cypher", {"query": "UNWIND range(0, 200000) AS n RETURN n"}, 413, "Page it"),
     ],
@@ -150,6 +153,7 @@ def test_words_in_a_querys_text_are_no_reason_to_refuse_it(http):
     for query in (
         "RETURN 'LOAD CSV, CALL me' AS text",
         "CALL db.labels()",
+        "MATCH (v:served) RETURN v.call AS `*`, 2 AS `*_`",
         "CALL () { RETURN 1 AS n } RETURN n",
     ):
         assert http.post("/api/cypher", json={"query": query}).status_code == 200

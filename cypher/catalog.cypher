@@ -88,6 +88,11 @@ RETURN r.record, CASE WHEN $elements THEN [i IN range(0, r.aspects - 1) | r['ele
 // The history, oldest first.
 MATCH (r:MagRevision {mag: $mag}) WHERE $first <= r.number <= $last RETURN r.record ORDER BY r.number
 
+// name: read_current_revisions
+// One record for each MAG.
+UNWIND keys($revisions) AS mag
+MATCH (r:MagRevision {mag: mag, number: $revisions[mag]}) RETURN mag, r.record ORDER BY mag
+
 // name: create_revision
 // Written last of a delta: once it exists, the delta is whole and the graph may be touched.
 CREATE (r:MagRevision {mag: $mag, number: $number, record: $record, aspects: $aspects}) SET r += $elements

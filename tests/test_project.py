@@ -25,7 +25,7 @@ LAYERS = [
     ["algorithms", "formats", "store", "server"],
     ["analyses"],
 ]
-LAYERS += [["database", "jobs", "pictures"], ["web"], ["cli"]]
+LAYERS += [["database", "pictures"], ["jobs"], ["web"], ["cli"]]
 OWNERS = {"neo4j": "store", "numba": "algorithms", "typer": "cli", "fastapi": "web", "matplotlib": "pictures"}
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
@@ -103,6 +103,7 @@ def test_the_worked_example(data, tmp_path):
 
 
 def test_the_manuals_python(db):
+    db.load("transit", TRANSIT, replace=True)
     results = [doctest.testfile(str(ROOT / page), module_relative=False) for page in ("README.md", "docs/python.md")]
     results.append(doctest.testmod(sys.modules[magdb.MAG.__module__]))
     assert all(result.attempted and not result.failed for result in results)

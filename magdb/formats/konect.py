@@ -29,9 +29,7 @@ def parse(file: File, context: Context) -> Draft:
     if kind[2].lower() == "dynamic":
         removal = (grid[2].cast(pl.Float64, strict=False) == -1).fill_null(False).to_numpy()
         if removal.any():
-            log.warning(
-                f"Left out {counted(int(removal.sum()), 'row')} that mark a removal; each addition is a contact."
-            )
+            log.warning(f"Left out {counted(int(removal.sum()), 'removal')}; each addition is a contact.")
         grid = grid.filter(~removal)
     draft = from_grid("konect", grid, {"node": [0, 1]} | ({"time": [3]} if timed else {}))
     draft.weight = grid[2].fill_null("1")

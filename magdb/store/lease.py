@@ -49,6 +49,18 @@ class _DeadlockError(StoreError):
     """Our two lanes met on the same nodes. The driver would give up on that after a few seconds."""
 
 
+@contextmanager
+def _classified() -> Iterator[None]:
+    try:
+        yield
+    except exceptions.TransientError as error:
+        if "Deadlock" in (error.code or ""):
+            raise _DeadlockError from error
+        if "Memory" in (error.code or ""):
+            raise _TooBigError(f"Neo4j has too little memory for this: {error.message}") from error
+        raise
+
+
 class Lease:
     def __init__(self, runner: Runner, mag: str) -> None:
         self.runner, self.mag, self.label = runner, mag, queries.label(mag)
@@ -63,18 +75,13 @@ class Lease:
 
         def work(tx: neo4j.ManagedTransaction) -> Records:
             self._pass_fence(tx, lane)
-            try:
+            with _classified():
                 return tx.run(text, {"mag": self.mag, **parameters}).values()
-            except exceptions.TransientError as error:
-                if "Deadlock" in (error.code or ""):
-                    raise _DeadlockError from error
-                if "Memory" in (error.code or ""):
-                    raise _TooBigError(f"Neo4j has too little memory for this: {error.message}") from error
-                raise
 
         try:
             for attempt in range(_DEADLOCK_RETRIES):
-                with suppress(_DeadlockError), self.runner.session(write=True) as session:
+                # Classified again outside, for what fails only at the commit.
+                with suppress(_DeadlockError), self.runner.session(write=True) as session, _classified():
                     return session.execute_write(work)
                 time.sleep(0.02 * attempt)
             raise BusyError(f"Other transactions keep locking the nodes of {shown(self.mag)}.")
@@ -107,13 +114,18 @@ class Lease:
     def batches(self, title: str, text: str, lists: Lists) -> Iterator[list[Any]]:
         """Run `text` over `lists`, and give the records in order."""
 
+        too_big = BATCH + 1
+
         def send(span: range) -> Records:
-            try:
-                return self.write(text, **lists.batch(span.start, span.stop))
-            except _TooBigError:
-                if len(span) == 1:
-                    raise
-                return send(span[: len(span) // 2]) + send(span[len(span) // 2 :])
+            nonlocal too_big
+            if len(span) < too_big:
+                try:
+                    return self.write(text, **lists.batch(span.start, span.stop))
+                except _TooBigError:
+                    if len(span) == 1:
+                        raise
+                    too_big = min(too_big, len(span))
+            return send(span[: len(span) // 2]) + send(span[len(span) // 2 :])
 
         rows = range(len(lists))
         spans = [rows[start : start + BATCH] for start in rows[::BATCH]]

@@ -13,9 +13,10 @@ from magdb.model.elements import UTC, type_name
 from magdb.model.mag import MAG
 from magdb.progress import log
 from magdb.store import catalog, changes
-from magdb.store.catalog import State
+from magdb.store.catalog import Revision, State
 from magdb.store.graph import Picture, Plan
 from magdb.store.pull import steadily
+from magdb.store.queries import query
 from magdb.store.runner import Runner
 
 _COUNTS = [f"{kind}_{verb}" for kind in ("edges", "vertices") for verb in ("added", "removed", "changed")]
@@ -30,13 +31,16 @@ def settle_all(runner: Runner) -> dict[str, State | StoreError | None]:
 
 
 def listing(runner: Runner) -> pl.DataFrame:
-    rows = []
+    numbers, rows = {}, []
     for name, state in settle_all(runner).items():
         if isinstance(state, StoreError):
             log.warning(str(state))
-        elif state and state.exists and (now := catalog.find_revision(runner, name, state.revision)):
-            time = dt.datetime.fromisoformat(now.time)
-            rows.append((name, list(now.rules.aspects), now.tau, now.vertices, now.edges, now.number, time))
+        elif state and state.exists:
+            numbers[name] = state.revision
+    for name, record in runner.read(query("read_current_revisions"), revisions=numbers):
+        now = Revision.from_json(record)
+        time = dt.datetime.fromisoformat(now.time)
+        rows.append((name, list(now.rules.aspects), now.tau, now.vertices, now.edges, now.number, time))
     counts = dict.fromkeys(["vertices", "edges", "revision"], pl.Int64())
     schema = {
         "name": pl.String(),

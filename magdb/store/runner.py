@@ -13,6 +13,7 @@ import neo4j
 from neo4j import exceptions
 
 from magdb.errors import InputError, StoreError, UnavailableError
+from magdb.store.queries import query
 
 T = TypeVar("T")
 R = TypeVar("R")
@@ -57,7 +58,7 @@ class Runner:
 
     def verify(self) -> None:
         with self.session(write=False) as session:
-            session.run("RETURN 1").consume()
+            session.run(query("ping")).consume()
 
     def close(self) -> None:
         self._driver.close()
@@ -94,7 +95,7 @@ class Runner:
         except exceptions.IncompleteCommit as error:
             raise UnavailableError(f"The connection to Neo4j at {self.uri} broke during a commit.") from error
         except (exceptions.DriverError, OSError) as error:
-            reason = str(error).strip().partition("\n")[0]
+            reason = " ".join(str(error).split())[:400]
             raise UnavailableError(f"Cannot reach Neo4j at {self.uri}: {reason}") from error
 
     def _from_server(self, error: exceptions.Neo4jError) -> StoreError | InputError:

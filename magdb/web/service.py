@@ -10,7 +10,7 @@ import uvicorn
 from fastapi import FastAPI, Request, Response
 from fastapi.exceptions import RequestValidationError
 
-import magdb
+from magdb import __version__
 from magdb.errors import (
     BusyError,
     InputError,
@@ -46,7 +46,7 @@ def _json(content: Any, status: int) -> Response:
 
 def create_app(backend: Backend, token: str | None = None, hosts: Collection[str] = ()) -> FastAPI:
     # FastAPI's own documentation pages load their scripts from the internet.
-    app = FastAPI(title="magdb", version=magdb.__version__, docs_url=None, redoc_url=None)
+    app = FastAPI(title="magdb", version=__version__, docs_url=None, redoc_url=None)
     app.add_middleware(Guard, token=token, hosts=hosts)
     app.include_router(api.router_of(backend))
     app.include_router(page.router_of(backend))

@@ -142,7 +142,7 @@ def test_konect(write, caplog):
         ("right:1", "left:1", 1),
     }
     assert edges(magdb.read(write("% asym dynamic\n1 2 +1 10\n1 2 -1 20\n", "out.x"))) == {(1, 10, 2, 10, 1)}
-    assert "mark a removal" in caplog.text
+    assert "Left out 1 removal" in caplog.text
     assert edges(magdb.read(write("% asym signed\n1  2 -1 \n", "out.x"))) == {(1, 2, -1)}
 
 

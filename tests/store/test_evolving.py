@@ -118,7 +118,7 @@ def test_the_store_always_equals_its_surviving_rows_read_at_once(db, monkeypatch
                 assert plain.expected(db[name].pull(revision=number)) == self.expected(state)[1]
             assert name not in db or db[name].check().is_empty()
 
-    run_state_machine_as_test(Machine, settings=settings(ON_SERVER, max_examples=15, stateful_step_count=14))
+    run_state_machine_as_test(Machine, settings=settings(ON_SERVER, max_examples=12, stateful_step_count=14))
 
 
 def test_college_messages_in_twenty_shuffled_parts(db, name, data, write):

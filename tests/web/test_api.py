@@ -2,10 +2,11 @@
 
 import io
 import json
+import socket
 import subprocess
 import sys
-import threading
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import ExitStack
 from pathlib import Path
 
 import httpx
@@ -190,26 +191,19 @@ def test_read_only_by_default_and_a_token_when_set(url):
 
 
 def test_waiting_requests_block_no_others_until_there_are_too_many(http, url):
-    release = threading.Event()
+    def hold(stack):
+        """A request that the service has begun to read, and whose body never comes."""
+        connection = stack.enter_context(socket.create_connection(("127.0.0.1", httpx.URL(url).port), 60))
+        headers = "Host: localhost\r\nContent-Length: 9\r\nExpect: 100-continue"
+        connection.sendall(f"POST /api/cypher HTTP/1.1\r\n{headers}\r\n\r\n".encode())
+        return b" 100 " in connection.recv(100)
 
-    def slowly():
-        yield b'{"query": '
-        release.wait(60)
-        yield b'"RETURN 1"}'
-
-    def hold():
-        headers = {"content-type": "application/json"}
-        return httpx.post(f"{url}/api/cypher", content=slowly(), headers=headers, timeout=90).status_code
-
-    with ThreadPoolExecutor(2 * limits.REQUESTS) as pool:
-        held = [pool.submit(hold) for _ in range(limits.REQUESTS - 1)]
-        try:
-            assert http.post("/api/mags/served/degree").status_code == 200
-            until(lambda: held.append(pool.submit(hold)) or http.get("/api/mags").status_code == 429)
-            assert http.get("/health").status_code == 200
-        finally:
-            release.set()
-    assert http.get("/api/mags").status_code == 200
+    with ExitStack() as stack:
+        assert all(hold(stack) for _ in range(limits.REQUESTS - 1))
+        assert http.post("/api/mags/served/degree").status_code == 200
+        until(lambda: hold(stack))
+        assert [http.get(path).status_code for path in ("/api/mags", "/health")] == [429, 200]
+    until(lambda: http.get("/api/mags/served").status_code == 200)
 
 
 def test_a_long_analysis_blocks_no_other_request(http, db, name):

@@ -24,9 +24,7 @@ SEEDS: list[Files] = [
         b"b,a,y,2024-03-05T08:00+01,2,\n"
     },
     {"x.csv": b"from_stop;to_stop;from_time;to_time;weight\n1;2;13/03/2024 8:00 PM;14/03/2024;1.250,5\n"},
-    {
-        "x.json": b'{"edges": [{"source": 1, "target": "b", "time": 1.5, "tags": [1]}, {"source": 2, "target": 3, "tags": null}]}'
-    },
+    {"x.json": b'{"edges": [{"source": 1, "target": "b", "time": 1.5, "tags": [1], "note": null}]}'},
     {"x.jsonl": b'{"source": 1, "target": 2, "weight": 3}\n{"source": 2, "target": 3, "on": true}\n'},
     {"x.txt": b'(a, 1, "b", 2), %x%, < 2 >\n(b,2,c,3)\n'},
     {

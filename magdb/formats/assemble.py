@@ -58,7 +58,7 @@ def _added_up(rows: Rows, rules: Rules, file: Integers) -> Rows:
     swap = (origin > target) & (False if rows.undirected is None else rows.undirected)
     key = [pl.lit(pl.Series(v)) for v in (file, np.where(swap, target, origin), np.where(swap, origin, target))]
     key += [pl.col(f"{side}_{rules.time}") for side in ("from", "to") if rules.time]
-    group = pl.struct(**{str(at): part for at, part in enumerate(key)})
+    group = pl.struct(part.alias(str(at)) for at, part in enumerate(key))
     last = edges.select(group.is_last_distinct()).to_series().to_numpy()
     if repeats := count - int(last.sum()):
         log.warning(f"Added up {counted(repeats, 'repeated link')}.")

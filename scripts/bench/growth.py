@@ -2,7 +2,7 @@
 
 import json
 import os
-import resource
+import re
 import sys
 from functools import partial
 from pathlib import Path
@@ -64,5 +64,6 @@ def _measure(file: Path, count: int) -> dict[str, float]:
 
 if __name__ == "__main__":
     times = _measure(Path(sys.argv[1]), int(sys.argv[2]))
-    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / (1e6 if sys.platform == "darwin" else 1e3)
+    # Linux's own record of this process: getrusage would give the parent's peak, if that is higher.
+    peak = int(re.findall(r"VmHWM:\s*(\d+)", Path("/proc/self/status").read_text())[0]) * 1024 / 1e6
     print(json.dumps({"seconds": times, "megabytes": peak}))

@@ -203,7 +203,9 @@ def test_long_chains_need_neither_recursion_nor_a_search_per_root():
 
 
 HUB = """
-import resource, numpy as np, polars as pl, magdb
+import resource
+resource.setrlimit(resource.RLIMIT_DATA, (2_000_000_000,) * 2)  # the pairs would take 40 GB
+import numpy as np, polars as pl, magdb
 count = 100_000
 others, time = np.arange(2 * count) % 200 + 1, np.arange(2 * count)
 inward = time // 200 % 2 == 0
@@ -211,14 +213,12 @@ mag = magdb.read(pl.DataFrame({"source": others * inward, "target": others * ~in
 print(magdb.centrality(mag, "betweenness", "node")["betweenness"][0])
 print(magdb.reach(mag, "node", max_wait=10**6)["reaches"].min())
 print(magdb.paths(mag, 1, "node", max_wait=10**6)["cost"].max(), magdb.spread(mag, "node", within=1000)["coverage"][0])
-print(resource.getrusage(resource.RUSAGE_SELF).ru_maxrss)
 """
 
 
 def test_a_hub_with_many_contacts_in_and_out_needs_no_table_of_their_pairs():
-    *answers, peak = subprocess.run([sys.executable, "-c", HUB], capture_output=True, check=True).stdout.split()
+    answers = subprocess.run([sys.executable, "-c", HUB], capture_output=True, check=True).stdout.split()
     assert list(map(float, answers)) == pytest.approx([200 * 199, 200, 2, 1])
-    assert int(peak) * (1 if sys.platform == "darwin" else 1024) < 1.5e9  # the pairs would take 40 GB
 
 
 ENDLESS = """

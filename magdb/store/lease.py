@@ -23,7 +23,7 @@ from magdb.progress import log
 from magdb.store import queries
 from magdb.store.columns import Lists
 from magdb.store.queries import query
-from magdb.store.runner import LANES, Records, Runner, in_lanes
+from magdb.store.runner import LANES, Records, Runner, in_lanes, uninterrupted
 
 BATCH = 5_000
 _DEADLOCK_RETRIES = 100
@@ -69,6 +69,7 @@ class Lease:
         for lane in range(LANES):
             self._lanes.put(lane)
 
+    @uninterrupted()
     def write(self, text: str, /, **parameters: Any) -> Records:
         """One transaction behind a fence. `$mag` is always given."""
         lane = self._lanes.get()
@@ -97,6 +98,7 @@ class Lease:
     def _lost(self) -> LockLostError:
         return LockLostError(f"This command lost its lock on {shown(self.mag)}, so its change was not made.")
 
+    @uninterrupted()
     def write_schema(self, texts: Sequence[str]) -> None:
         """One transaction of schema changes. It cannot also write, so an outer one holds the fence."""
         if not texts:

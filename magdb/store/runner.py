@@ -3,6 +3,8 @@
 import contextvars
 import logging
 import re
+import signal
+import threading
 from collections import deque
 from collections.abc import Callable, Generator, Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
@@ -28,6 +30,21 @@ logging.getLogger("neo4j").addHandler(logging.NullHandler())
 
 class ReadOnlyError(StoreError):
     """This client, user or database may not write."""
+
+
+@contextmanager
+def uninterrupted() -> Iterator[None]:
+    """Hold a first Ctrl-C back until the block ends: inside the driver, it leaves a message half read."""
+    is_main = threading.current_thread() is threading.main_thread()
+    if not is_main or signal.getsignal(signal.SIGINT) is not signal.default_int_handler:
+        yield
+        return
+    signal.signal(signal.SIGINT, lambda *_: signal.signal(signal.SIGINT, signal.default_int_handler))
+    try:
+        yield
+    finally:
+        if signal.signal(signal.SIGINT, signal.default_int_handler) is signal.default_int_handler:
+            raise KeyboardInterrupt
 
 
 class Runner:
@@ -78,10 +95,12 @@ class Runner:
         ):
             yield session
 
+    @uninterrupted()
     def read(self, text: str, /, **parameters: Any) -> Records:
         with self.session(write=False) as session:
             return session.execute_read(lambda tx: tx.run(text, parameters).values())
 
+    @uninterrupted()
     def write(self, text: str, /, **parameters: Any) -> Records:
         with self.session(write=True) as session:
             return session.execute_write(lambda tx: tx.run(text, parameters).values())
